@@ -1,0 +1,10 @@
+// Package messages holds what callers send to a node's PID and what they get
+// back. What processes send each other is in package wire.
+//
+// Send a [Request] by value, with a sender to answer to. Every request gets
+// one [Reply]: the one named in its documentation, or a [Failure]. After a
+// [Subscribe], the sender also gets each [Event].
+//
+// Byte slices are copied when the node takes a request up, so leave them alone
+// until the reply. Those in a reply or event belong to the caller.
+package messages

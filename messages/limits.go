@@ -1,0 +1,21 @@
+package messages
+
+// Limits on what a caller may ask.
+const (
+	// MaxProcesses is the largest committee.
+	MaxProcesses = 64
+	// MaxName is the longest name, in bytes.
+	MaxName = 128
+	// MaxPayload is the largest broadcast or proposed value, in bytes.
+	MaxPayload = 1 << 20
+	// MaxSecret is the largest secret, in bytes.
+	MaxSecret = 8 << 10
+	// MaxOpenScopes is how many scopes a node's callers may have open at once.
+	MaxOpenScopes = 4096
+	// MaxWaiting is how many calls may wait on one scope, and how many
+	// subscribers a node may have.
+	MaxWaiting = 1024
+	// MaxUnopened is how far a dealer's sharings in a series may outnumber the
+	// sharings of that series whose reconstruction has begun.
+	MaxUnopened = 64
+)

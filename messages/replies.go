@@ -1,0 +1,123 @@
+package messages
+
+// Reply is something that a node sends to a caller.
+type Reply interface{ reply() }
+
+// Decision is the outcome of a binary agreement.
+type Decision struct {
+	Name string
+	Bit  Bit
+}
+
+// ValueDecision is the outcome of an agreement on values.
+type ValueDecision struct {
+	Name string
+	// Value is the most frequent value of the subset, the lowest proposer's on
+	// a tie. If all honest processes proposed the same value, it is that one.
+	Value []byte
+	// Backed reports that at least t+1 of the subset proposed Value, so that an
+	// honest process stands behind it. Otherwise it may be a liar's.
+	Backed bool
+	// Subset holds at least n−t proposals, by rising proposer.
+	Subset []Proposal
+}
+
+// Proposal is one process's value.
+type Proposal struct {
+	Proposer ID
+	Value    []byte
+}
+
+// Delivery is a broadcast. If one honest process gets it, all get the same.
+type Delivery struct {
+	Name    string
+	From    ID
+	Payload []byte
+}
+
+// Sharing names a shared secret: a dealer's Index-th in a series.
+type Sharing struct {
+	Series string
+	Dealer ID
+	Index  Round
+}
+
+// Secret is the outcome of a reconstruction. Faulty processes can make it come
+// out wrong, at the price of being shunned by one more honest process.
+type Secret struct {
+	Sharing Sharing
+	// Valid is false if the shares fit no secret (⊥). An empty secret is valid.
+	Valid bool
+	Bytes []byte
+}
+
+// Coin is one flip. With a constant probability all honest processes get 0, and
+// likewise 1; otherwise they may differ.
+type Coin struct {
+	Series string
+	Round  Round
+	Bit    Bit
+}
+
+// Done is the reply to a request that has no result.
+type Done struct{}
+
+// Failure is the reply to a request that failed.
+type Failure struct {
+	Err error
+}
+
+// Status describes a node at one moment.
+type Status struct {
+	Self      ID
+	Committee Committee
+	// Shunned is the paper's D: the processes that this one has caught lying.
+	Shunned Set
+	// Held is Shunned and those that owe an overdue reveal in an open scope.
+	// An honest process is held only until its reveal arrives.
+	Held Set
+	// Open lists the scopes in memory, oldest first.
+	Open     []Scope
+	Counters Counters
+}
+
+// Counters count what a node has done since it started.
+type Counters struct {
+	// Messages and Bytes count the packets sent to peers.
+	Messages, Bytes uint64
+	// Spawned counts the protocol actors started, and LiveActors those not yet
+	// stopped.
+	Spawned    ActorCounts
+	LiveActors uint64
+	// ActorMessages counts the messages between the DMM and those actors.
+	ActorMessages uint64
+	// Decisions counts decided names, and Coins the coin rounds started.
+	Decisions, Coins uint64
+	// Delayed and Discarded count the private messages and reveals that the DMM
+	// kept back because their sender was held or shunned.
+	Delayed, Discarded uint64
+	// Refused counts peers' messages for which this node had offered no room.
+	Refused uint64
+	// Faults counts acts of misbehaviour, whether or not they were published.
+	Faults uint64
+}
+
+// ActorCounts counts actors by protocol.
+type ActorCounts struct {
+	RB     uint64 `json:"rb"`
+	MWSVSS uint64 `json:"mwsvss"`
+	SVSS   uint64 `json:"svss"`
+	Coin   uint64 `json:"coin"`
+	BA     uint64 `json:"ba"`
+	Subset uint64 `json:"subset"`
+}
+
+func (Decision) reply()      {}
+func (ValueDecision) reply() {}
+func (Delivery) reply()      {}
+func (Sharing) reply()       {}
+func (Secret) reply()        {}
+func (Coin) reply()          {}
+func (Done) reply()          {}
+func (Failure) reply()       {}
+func (Status) reply()        {}

@@ -1,0 +1,92 @@
+package messages
+
+// Request is something that a caller asks of a node.
+type Request interface{ request() }
+
+// Propose enters a bit into a binary agreement. The reply is a [Decision].
+// Repeating a proposal is harmless; changing it is an [ErrConflict].
+type Propose struct {
+	Name string
+	Bit  Bit
+}
+
+// ProposeValue enters bytes, perhaps none, into an agreement on values. The
+// reply is a [ValueDecision]. Repeating a proposal is harmless; changing it is
+// an [ErrConflict].
+type ProposeValue struct {
+	Name  string
+	Value []byte
+}
+
+// Await waits for an agreement's [Decision] or [ValueDecision] without
+// proposing anything.
+type Await struct {
+	Scope Scope
+}
+
+// Lookup is an [Await] that does not wait and opens nothing: it fails with
+// [ErrUndecided] if this node has no decision yet.
+type Lookup struct {
+	Scope Scope
+}
+
+// Broadcast sends bytes to all by reliable broadcast. Each process may do so
+// once under a name. The reply is this node's own [Delivery].
+type Broadcast struct {
+	Name    string
+	Payload []byte
+}
+
+// Receive waits for the [Delivery] of what a process broadcast under a name.
+type Receive struct {
+	Name string
+	From ID
+}
+
+// Share deals a secret as this node's next sharing in a series. The reply, once
+// the sharing is complete here, is the [Sharing] that names it.
+type Share struct {
+	Series string
+	Secret []byte
+}
+
+// Reconstruct asks to open a sharing, and waits for its [Secret]. Nothing is
+// revealed until t+1 processes have asked.
+type Reconstruct struct {
+	Sharing Sharing
+}
+
+// Flip waits for a [Coin] of a series. A coin needs n−t processes to ask for it.
+type Flip struct {
+	Series string
+	// Round is zero for the next coin, or names one that was asked for before.
+	Round Round
+}
+
+// CloseScope ends a scope, fails the calls that wait on it and frees its
+// memory. It reveals nothing. To its peers this process has then crashed in
+// that scope, so close only when all are done. An agreement that has decided is
+// left to end by itself. The reply is [Done].
+type CloseScope struct {
+	Scope Scope
+}
+
+// GetStatus asks for the node's [Status].
+type GetStatus struct{}
+
+// Subscribe asks for every later [Event], until the sender stops. The reply is
+// [Done]. When the node stops, subscribers get a [Failure].
+type Subscribe struct{}
+
+func (Propose) request()      {}
+func (ProposeValue) request() {}
+func (Await) request()        {}
+func (Lookup) request()       {}
+func (Broadcast) request()    {}
+func (Receive) request()      {}
+func (Share) request()        {}
+func (Reconstruct) request()  {}
+func (Flip) request()         {}
+func (CloseScope) request()   {}
+func (GetStatus) request()    {}
+func (Subscribe) request()    {}
