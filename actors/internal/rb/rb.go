@@ -1,0 +1,129 @@
+// Package rb is Bracha's reliable broadcast, as in the paper's appendix.
+//
+// If the origin is honest, every honest process delivers its payload. Whatever
+// the origin does, if one honest process delivers, all deliver the same.
+//
+//   - The origin sends its payload, and each process echoes the first it gets.
+//   - On n−t equal echoes a process is ready. Two such sets share an honest
+//     process, so all honest processes are ready for the same payload.
+//   - On t+1 equal readies it is ready too: one of them is honest.
+//   - On n−t equal readies it delivers: t+1 of them are honest, and will make
+//     every honest process ready.
+//
+// Payloads are compared whole, never by hash. To save bytes, the origin's SEND
+// counts as its echo, and a READY may say "what I echoed".
+package rb
+
+import (
+	"bytes"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// Message is one process's word. The origin starts with a Send from itself.
+type Message struct {
+	From    messages.ID
+	Phase   wire.Phase
+	Payload []byte
+}
+
+// Input is the news for one step.
+type Input struct {
+	Messages []Message
+}
+
+// Output is what a step leads to.
+type Output struct {
+	// Echo and Ready go to all peers, if they have a Phase.
+	Echo, Ready Message
+	// Delivered ends the instance. It has already sent all that others need.
+	Delivered bool
+	Payload   []byte
+}
+
+// Broadcast is one process's state in one broadcast.
+type Broadcast struct {
+	committee    messages.Committee
+	self, origin messages.ID
+
+	candidates      []candidate
+	echoed, readied messages.Set // whose first word has been taken
+	asEchoed        messages.Set // readies that stand for an echo, perhaps yet to come
+	delivered       bool
+}
+
+type candidate struct {
+	payload         []byte
+	echoes, readies messages.Set
+}
+
+// New returns the state of a broadcast that has not begun.
+func New(c messages.Committee, self, origin messages.ID) *Broadcast {
+	return &Broadcast{committee: c, self: self, origin: origin}
+}
+
+// Step applies the rules.
+func (b *Broadcast) Step(in *Input, out *Output) {
+	if b.delivered {
+		return
+	}
+	for _, m := range in.Messages {
+		b.take(m, out)
+	}
+	for i := range b.candidates {
+		c := &b.candidates[i]
+		if !b.readied.Has(b.self) && (c.echoes.Len() >= b.committee.Quorum() || b.readies(c) > b.committee.T) {
+			out.Ready = Message{b.self, wire.Ready, c.payload}
+			if c.echoes.Has(b.self) {
+				out.Ready = Message{b.self, wire.ReadyAsEchoed, nil}
+			}
+			b.readied, c.readies = b.readied.With(b.self), c.readies.With(b.self)
+		}
+		if b.readies(c) >= b.committee.Quorum() {
+			b.delivered, out.Delivered, out.Payload = true, true, c.payload
+			return
+		}
+	}
+}
+
+func (b *Broadcast) take(m Message, out *Output) {
+	switch m.Phase {
+	case wire.Send, wire.Echo:
+		if b.echoed.Has(m.From) {
+			return
+		}
+		voices := messages.SetOf(m.From)
+		if m.From == b.origin {
+			voices = voices.With(b.self)
+			out.Echo = Message{b.self, wire.Echo, m.Payload}
+			if b.self == b.origin {
+				out.Echo.Phase = wire.Send
+			}
+		}
+		b.echoed |= voices
+		b.candidate(m.Payload).echoes |= voices
+	case wire.Ready, wire.ReadyAsEchoed:
+		if b.readied.Has(m.From) {
+			return
+		}
+		b.readied = b.readied.With(m.From)
+		if m.Phase == wire.Ready {
+			b.candidate(m.Payload).readies |= messages.SetOf(m.From)
+		} else {
+			b.asEchoed = b.asEchoed.With(m.From)
+		}
+	}
+}
+
+func (b *Broadcast) readies(c *candidate) int { return (c.readies | c.echoes&b.asEchoed).Len() }
+
+func (b *Broadcast) candidate(payload []byte) *candidate {
+	for i := range b.candidates {
+		if bytes.Equal(b.candidates[i].payload, payload) {
+			return &b.candidates[i]
+		}
+	}
+	b.candidates = append(b.candidates, candidate{payload: payload})
+	return &b.candidates[len(b.candidates)-1]
+}

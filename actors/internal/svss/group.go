@@ -1,0 +1,91 @@
+package svss
+
+import (
+	"github.com/shunbft/shun/actors/internal/instance"
+	"github.com/shunbft/shun/messages"
+)
+
+// members returns G, given every G_j.
+func members(group []messages.Set) messages.Set {
+	var g messages.Set
+	for i, partners := range group {
+		if partners != 0 {
+			g = g.With(messages.ID(i + 1))
+		}
+	}
+	return g
+}
+
+// closed reports whether G and every G_j ⊆ G have n−t members. Partners outside
+// G would let a faulty dealer choose at reconstruction, unseen, between its
+// secret and ⊥ (A5).
+func closed(c messages.Committee, group []messages.Set) bool {
+	g := members(group)
+	for j := range g.All() {
+		if group[j-1].Len() < c.Quorum() || !g.Covers(group[j-1]) {
+			return false
+		}
+	}
+	return g.Len() >= c.Quorum()
+}
+
+// chooseGroup is S steps 3 to 5: it returns a closed G among the complete pairs,
+// or nil if there is none yet.
+func chooseGroup(c messages.Committee, completed []messages.Set, dealer messages.ID) []messages.Set {
+	partners := make([]messages.Set, c.N)
+	for j := range c.Everyone().All() {
+		for l := range completed[j-1].All() {
+			if completed[l-1].Has(j) {
+				partners[j-1] = partners[j-1].With(l)
+			}
+		}
+	}
+	g := prune(c, partners, c.Everyone())
+	if g == 0 {
+		return nil
+	}
+	// A smaller G is as valid, and has fewer sessions to reconstruct.
+	if smaller := prune(c, partners, instance.Pick(g, c.Quorum(), dealer)); smaller != 0 {
+		g = smaller
+	}
+	for j := range c.Everyone().All() {
+		if partners[j-1] &= g; !g.Has(j) {
+			partners[j-1] = 0
+		}
+	}
+	return partners
+}
+
+// prune removes whoever has fewer than n−t partners left, until nothing changes.
+func prune(c messages.Committee, partners []messages.Set, g messages.Set) messages.Set {
+	for before := messages.Set(0); g != before; {
+		before = g
+		for j := range g.All() {
+			if (partners[j-1] & g).Len() < c.Quorum() {
+				g = g.Without(j)
+			}
+		}
+	}
+	return g
+}
+
+// bothWays returns both sessions of every pair in a group.
+func bothWays(group []messages.Set) []messages.Set {
+	sessions := make([]messages.Set, len(group))
+	for j := range members(group).All() {
+		sessions[j-1] |= group[j-1]
+		for l := range group[j-1].All() {
+			sessions[l-1] = sessions[l-1].With(j)
+		}
+	}
+	return sessions
+}
+
+func covers(have, want []messages.Set) bool {
+	for i := range want {
+		if !have[i].Covers(want[i]) {
+			return false
+		}
+	}
+	return true
+}
