@@ -1,0 +1,135 @@
+// Package probe lets the adversary lab seed a process and watch it. Nothing here
+// changes what a process does. Events hold shares and secrets, which is why the
+// library offers no way to them.
+package probe
+
+import (
+	"io"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// Hooks are the lab's attachments to one process. The zero value is none.
+type Hooks struct {
+	// Inline runs the process on the goroutine of whoever sends it mail.
+	Inline bool
+	// Random replaces crypto/rand.
+	Random io.Reader
+	// Trace is told each event, on the process's goroutine.
+	Trace func(Event)
+	// Sessions adds a [SessionEnded] event for every MW-SVSS session.
+	Sessions bool
+}
+
+// Event is one thing that happened at one process.
+type Event struct {
+	Process messages.ID
+	Scope   messages.Scope
+	Part    wire.Part
+	What    Happening
+}
+
+// Happening is one of the types below.
+type Happening interface{ happening() }
+
+// Applied is a bundle that was delivered and had its turn.
+type Applied struct {
+	Origin  messages.ID
+	Seq     wire.Seq
+	Payload []byte
+}
+
+// Cast is this process's ballot, with the bit that it stands for.
+type Cast struct{ wire.Ballot }
+
+// CoinStarted is the start of a coin round.
+type CoinStarted struct{ Round messages.Round }
+
+// Dealt is this process's own secret.
+type Dealt struct {
+	Sharing wire.Sharing
+	Secret  []byte
+}
+
+// Completed is the end of a sharing's S.
+type Completed struct{ Sharing wire.Sharing }
+
+// Stated is this process's ATTACH, ACCEPT or SUPPORT.
+type Stated struct{ wire.CoinSet }
+
+// Opened is a coin round's step 5.
+type Opened struct {
+	Round        messages.Round
+	Cover, Heard messages.Set
+}
+
+// SessionEnded is the end of a session's R′.
+type SessionEnded struct {
+	Session wire.Session
+	Valid   bool
+	Secret  []byte
+}
+
+// Reconstructed is the end of a sharing's R.
+type Reconstructed struct {
+	Sharing wire.Sharing
+	Valid   bool
+	Secret  []byte
+}
+
+// Flipped is a coin's output. Attached and Values hold T_j and v_j at index j−1,
+// for each j in the cover.
+type Flipped struct {
+	Round    messages.Round
+	Bit      messages.Bit
+	Attached []messages.Set
+	Values   []byte
+}
+
+// Holding is a change in who is held in the part.
+type Holding struct{ Held messages.Set }
+
+// Screened counts a peer's letters that the DMM kept back in one turn.
+type Screened struct {
+	Peer               messages.ID
+	Delayed, Discarded int
+}
+
+// Caught is a reveal that contradicts a tuple.
+type Caught struct {
+	Liar    messages.ID
+	Session wire.Session
+	Monitor messages.ID
+	// AsDealer tells an ACK tuple from a DEAL tuple.
+	AsDealer           bool
+	Expected, Revealed []byte
+	// New is false if the liar was in D already.
+	New bool
+}
+
+// Decided is a part's decision, on the ballots of Round. Round is zero for a
+// subset, and for a decision learned from peers.
+type Decided struct {
+	Round   messages.Round
+	Outcome []byte
+}
+
+// Retired is the end of a part that has decided.
+type Retired struct{}
+
+func (Applied) happening()       {}
+func (Cast) happening()          {}
+func (CoinStarted) happening()   {}
+func (Dealt) happening()         {}
+func (Completed) happening()     {}
+func (Stated) happening()        {}
+func (Opened) happening()        {}
+func (SessionEnded) happening()  {}
+func (Reconstructed) happening() {}
+func (Flipped) happening()       {}
+func (Holding) happening()       {}
+func (Screened) happening()      {}
+func (Caught) happening()        {}
+func (Decided) happening()       {}
+func (Retired) happening()       {}
