@@ -1,0 +1,117 @@
+package dmm
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/shunbft/shun/actors/internal/instance"
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// receive takes a peer's packet.
+func (d *dmm) receive(from messages.ID, data []byte) {
+	if !d.peers.Has(from) {
+		d.counters.Refused++
+		return
+	}
+	packet := &d.packet
+	defer packet.Reset()
+	if err := packet.Decode(d.Committee, from, d.Self, data); err != nil {
+		d.report(packet.Scope, instance.Fault{Peer: from, Kind: messages.FaultPacket, Detail: err.Error()})
+		return
+	}
+	if packet.CatchUp != nil {
+		d.catchUp(from, packet.CatchUp)
+		return
+	}
+	s := d.scopes[packet.Scope]
+	if s == nil {
+		d.knock(from, packet.Scope, packet.Notice)
+		return
+	}
+	s.touch()
+	if !d.store.replaying {
+		s.hear(from, packet)
+	}
+	if s.sift(from, packet, len(data)) {
+		s.record(from, packet)
+		s.dispatch(from, packet)
+	}
+}
+
+// sift keeps only the messages that are the sender's first for an open slot, and
+// reports whether there are any. All that a peer can have stored passes here.
+func (s *scope) sift(from messages.ID, packet *wire.Packet, size int) bool {
+	kept := 0
+	drop := func(keep bool, data []byte) bool {
+		if keep {
+			kept += len(data)
+		}
+		return !keep
+	}
+	packet.Private = slices.DeleteFunc(packet.Private, func(m wire.Private) bool {
+		return drop(s.part(m.Part).firstPrivate(from, m), m.Data)
+	})
+	packet.Relays = slices.DeleteFunc(packet.Relays, func(m wire.Relay) bool {
+		p := s.part(m.Part)
+		if p.retired {
+			return true
+		}
+		b := p.broadcast(m.Origin, m.Seq)
+		return drop(b != nil && b.first(from, m.Phase), m.Payload)
+	})
+	packet.Decided = slices.DeleteFunc(packet.Decided, func(m wire.Decided) bool {
+		p := s.part(m.Part)
+		return drop(!p.retired && first(&p.announced, from), m.Outcome)
+	})
+	if size > 4*kept+1024 {
+		detach(packet)
+	}
+	return len(packet.Private)+len(packet.Relays)+len(packet.Decided) > 0
+}
+
+// detach copies a packet's messages, lest a few bytes keep all its padding alive.
+func detach(packet *wire.Packet) {
+	for i := range packet.Private {
+		packet.Private[i].Data = bytes.Clone(packet.Private[i].Data)
+	}
+	for i := range packet.Relays {
+		packet.Relays[i].Payload = bytes.Clone(packet.Relays[i].Payload)
+	}
+	for i := range packet.Decided {
+		packet.Decided[i].Outcome = bytes.Clone(packet.Decided[i].Outcome)
+	}
+}
+
+func (s *scope) dispatch(from messages.ID, packet *wire.Packet) {
+	for _, m := range packet.Private {
+		s.parts[m.Part].routePrivate(from, m)
+	}
+	for _, m := range packet.Relays {
+		s.parts[m.Part].broadcast(m.Origin, m.Seq).take(from, m.Phase, m.Payload)
+	}
+	for _, m := range packet.Decided {
+		s.parts[m.Part].countDecided(from, m.Outcome)
+	}
+}
+
+// firstPrivate reports whether private mail is the first for an open slot. A second
+// deal must not change what a confirmer will reveal.
+func (p *part) firstPrivate(from messages.ID, m wire.Private) bool {
+	if m.Kind == wire.Rows {
+		s := p.sharing(m.Session.Sharing)
+		return s != nil && s.needed == nil && first(&s.gotRows, from)
+	}
+	s := p.session(m.Session)
+	return s != nil && !s.complete && first(&s.wrote[m.Kind-wire.Deal], from)
+}
+
+func (p *part) routePrivate(from messages.ID, m wire.Private) {
+	if m.Kind == wire.Rows {
+		in := p.sharing(m.Session.Sharing).news()
+		in.Rows = append(in.Rows, m.Data)
+	} else {
+		p.session(m.Session).post(from, m.Kind, 0, m.Data)
+	}
+}

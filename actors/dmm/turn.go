@@ -1,0 +1,126 @@
+package dmm
+
+import (
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// turn holds what the turn under way has touched, and what it will let out.
+type turn struct {
+	calls  []*call // taken from the inbox, so that a halt can fail them
+	scopes []*scope
+
+	packets []parcel
+	answers []answer
+	dones   []func()
+}
+
+type parcel struct {
+	to messages.ID
+	Packet
+}
+
+type answer struct {
+	call  *call
+	reply messages.Reply
+}
+
+func (d *dmm) beginTurn() {
+	if d.halted {
+		return
+	}
+	if d.store.replaying {
+		d.replayStep()
+	} else {
+		d.takeInbox()
+	}
+	d.advance()
+}
+
+func (d *dmm) takeInbox() {
+	in := &d.inbox
+	d.turn.calls, in.calls = in.calls, d.turn.calls
+	for _, c := range d.turn.calls {
+		d.serve(c)
+	}
+	for _, a := range in.arrivals {
+		d.receive(a.from, a.data)
+		if a.done != nil {
+			d.turn.dones = append(d.turn.dones, a.done)
+		}
+	}
+	for peer := range (in.resyncs & d.peers).All() {
+		d.resync(peer)
+	}
+	in.arrivals, in.resyncs = emptied(in.arrivals), 0
+}
+
+// returned counts a job back, and carries on once the whole wave is.
+func (d *dmm) returned() {
+	if d.crew.working--; d.crew.working == 0 && !d.halted {
+		d.crew.collect()
+		d.advance()
+	}
+}
+
+// advance sends the next wave, or ends the turn if nothing is left to do.
+func (d *dmm) advance() {
+	if d.crew.launch() {
+		return
+	}
+	// Sealing last lets a bundle gather all that the turn has to say.
+	for _, s := range d.turn.scopes {
+		for p := range s.liveParts() {
+			p.seal()
+		}
+	}
+	if !d.crew.launch() {
+		d.endTurn()
+	}
+}
+
+func (d *dmm) endTurn() {
+	// Ending a scope can let another in from the lobby, which joins this list.
+	for i := 0; i < len(d.turn.scopes); i++ {
+		d.turn.scopes[i].endTurn()
+	}
+	d.commit()
+	d.release()
+	d.busy = false
+	if d.store.replaying || !d.inbox.empty() {
+		d.wake()
+	}
+}
+
+// release lets out what the turn produced, now that it is durable.
+func (d *dmm) release() {
+	t := &d.turn
+	for _, p := range t.packets {
+		d.counters.Messages++
+		d.counters.Bytes += uint64(len(p.Data))
+		d.Link.Send(p.to, p.Packet)
+	}
+	for _, a := range t.answers {
+		if _, wanted := a.reply.(messages.Status); wanted {
+			a.reply = d.status()
+		}
+		a.call.answer(a.reply)
+	}
+	for _, done := range t.dones {
+		done()
+	}
+	*t = turn{emptied(t.calls), emptied(t.scopes), emptied(t.packets), emptied(t.answers), emptied(t.dones)}
+}
+
+// tell sends a packet that belongs to no open scope.
+func (d *dmm) tell(to messages.ID, p wire.Packet) {
+	for _, data := range p.Encode() {
+		d.turn.packets = append(d.turn.packets, parcel{to, Packet{Data: data}})
+	}
+}
+
+// emptied returns a list's space for reuse, holding on to nothing.
+func emptied[T any](list []T) []T {
+	clear(list)
+	return list[:0]
+}
