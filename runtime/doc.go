@@ -1,0 +1,20 @@
+// Package runtime runs Shun: asynchronous Byzantine agreement among n processes,
+// of which t < n/3 may lie, with no timeouts, signatures or dealt keys.
+//
+// [NewCluster] starts a whole committee in one program. [NewNode] starts one
+// member, on any [Link]. Call a [Node]'s methods, or send the requests of package
+// messages to its PID: they are the same calls.
+//
+// # The caller's duties
+//
+//   - Give every node the same n, t and coin schedule.
+//   - Use private, authenticated links. Package transport has them.
+//   - Have n−t processes propose under a name, or flip a series. With fewer, the
+//     call waits, and that is not an error: the protocol cannot tell slow from dead.
+//   - Never start a process again without its [Journal]. It would contradict what
+//     it said before, and count among the t.
+//   - Close broadcasts, series of sharings and series of coins, at every node, once
+//     all are done with them. Agreements end by themselves.
+//
+// A context bounds how long a call waits. It does not take the call back.
+package runtime
