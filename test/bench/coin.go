@@ -1,0 +1,52 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/shunbft/shun/runtime"
+)
+
+var (
+	coinToBLS   = map[int]target{4: {1, 0.4}, 7: {2, 1}, 10: {4, 2}, 16: {15, 8}}
+	coinToFloor = map[int]target{10: {4, 2}}
+)
+
+// flip is the next round of one series of coins.
+func flip(ctx context.Context, nodes []*runtime.Node, _ int) error {
+	return parallel(len(nodes), func(i int) error {
+		_, err := nodes[i].Flip(ctx, "coins")
+		return err
+	})
+}
+
+func (b *bench) coins(ctx context.Context, sizes []int) error {
+	measured := make([]samples, len(sizes))
+	for i, n := range sizes {
+		if err := withCluster(n, func(c *committee) (err error) {
+			measured[i], err = b.raceCoin(ctx, c)
+			return err
+		}); err != nil {
+			return fmt.Errorf("n = %d: %w", n, err)
+		}
+	}
+	b.growth(sizes, measured)
+	return nil
+}
+
+func (b *bench) raceCoin(ctx context.Context, c *committee) (samples, error) {
+	n, ours := len(c.nodes), &entry{run: c.contender(1, flip), least: 1}
+	if b.Alone {
+		err := b.race(ctx, ours)
+		return ours.samples, err
+	}
+	f := newFloor(n)
+	rival, empty := &entry{run: newBLSCoin(n).run, least: 1}, f.shadow(ours)
+	if err := errors.Join(b.race(ctx, rival, ours, empty), f.close()); err != nil {
+		return nil, err
+	}
+	b.compare("coin ÷ BLS coin", n, ours.samples, rival.samples, coinToBLS)
+	b.compare("coin ÷ its actor floor", n, ours.samples, empty.samples, coinToFloor)
+	return ours.samples, nil
+}
