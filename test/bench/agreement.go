@@ -44,6 +44,11 @@ func loaded(c *committee, one instance) *entry {
 	return &entry{run: c.contender(inFlight, one), least: 2 * inFlight}
 }
 
+// serial starts each instance once the last has its output at every node.
+func serial(c *committee, one instance) *entry {
+	return &entry{run: c.contender(1, one), least: 1}
+}
+
 // equalInputs races agreements against their actor floor.
 func (b *bench) equalInputs(ctx context.Context, n int) error {
 	return withCluster(n, func(c *committee) error {
@@ -58,7 +63,17 @@ func (b *bench) equalInputs(ctx context.Context, n int) error {
 		}
 		b.compare(measure+" ÷ their actor floor", n, ours.samples, empty.samples, agreementToFloor)
 		b.noteRate(measure, n, ours.samples)
-		return nil
+		return b.rate(ctx, "agreements on equal inputs, one at a time", c, serial(c, equalBits))
+	})
+}
+
+// splitInputs has half of the processes propose each bit.
+func (b *bench) splitInputs(ctx context.Context, n int) error {
+	return withCluster(n, func(c *committee) error {
+		if err := b.rate(ctx, fmt.Sprintf("agreements on split inputs, %d in flight", inFlight), c, loaded(c, splitBits)); err != nil {
+			return err
+		}
+		return b.rate(ctx, "agreements on split inputs, one at a time", c, serial(c, splitBits))
 	})
 }
 

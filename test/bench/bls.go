@@ -14,7 +14,8 @@ import (
 )
 
 // blsCoin is the rival: a threshold signature on the round's number, on the curve
-// implementation that drand itself uses, with signatures in G1.
+// implementation that drand itself uses, with signatures in G1. (Kyber's other
+// BLS12-381, on CIRCL, is several times slower.)
 //
 // A node's timed work is one Sign and one Recover. Recover checks each of its t+1
 // shares (it evaluates the public polynomial in G2, hashes the message to G1 and

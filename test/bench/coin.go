@@ -36,7 +36,7 @@ func (b *bench) coins(ctx context.Context, sizes []int) error {
 }
 
 func (b *bench) raceCoin(ctx context.Context, c *committee) (samples, error) {
-	n, ours := len(c.nodes), &entry{run: c.contender(1, flip), least: 1}
+	n, ours := len(c.nodes), serial(c, flip)
 	if b.Alone {
 		err := b.race(ctx, ours)
 		return ours.samples, err

@@ -26,6 +26,7 @@ type options struct {
 	Sizes      []int         `short:"n" help:"Committee sizes, in place of each section's own."`
 	Reps       int           `default:"5" help:"Repetitions that each median is taken over."`
 	Batch      time.Duration `default:"400ms" help:"How long one repetition of one contender should last."`
+	Trials     int           `default:"1000" help:"Value agreements in each count of how rare coins are."`
 	Alone      bool          `help:"Leave out the BLS coin and the actor floor, so that a profile shows only Shun."`
 	CPUProfile string        `placeholder:"FILE" help:"Write a CPU profile. It leaves out the memory section's child processes."`
 	MemProfile string        `placeholder:"FILE" help:"Write a heap profile, with all allocations of the run."`
@@ -35,8 +36,8 @@ type options struct {
 
 // Validate is called by the command line's parser.
 func (o options) Validate() error {
-	if o.Reps < 1 || o.Batch <= 0 {
-		return fmt.Errorf("--reps and --batch must be positive, but are %d and %v", o.Reps, o.Batch)
+	if o.Reps < 1 || o.Batch <= 0 || o.Trials < 1 {
+		return fmt.Errorf("--reps, --batch and --trials must be positive, but are %d, %v and %d", o.Reps, o.Batch, o.Trials)
 	}
 	for _, n := range o.Sizes {
 		if n < 2 || n > messages.MaxProcesses {
@@ -57,6 +58,11 @@ var sections = []section{
 	{"coin", []int{4, 7, 10, 16}, (*bench).coins},
 	{"memory", []int{16, 22}, each((*bench).memory)},
 	{"equal", []int{4, 16}, each((*bench).equalInputs)},
+	// Split inputs can need coins, and 64 coins at once fit only a small committee.
+	{"split", []int{4, 7}, each((*bench).splitInputs)},
+	{"value", []int{4, 7}, each((*bench).values)},
+	{"rarity", []int{4, 7}, each((*bench).rarity)},
+	{"long", []int{4}, each((*bench).longRuns)},
 }
 
 // bench is one run of the command.

@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"math"
 	"runtime"
 	"time"
 )
@@ -61,6 +63,8 @@ type entry struct {
 	run contender
 	// least is the fewest instances that make a fair batch.
 	least int
+	// most, unless zero, caps a batch of instances that leave much behind.
+	most int
 
 	instances int    // in a batch
 	latest    sample // which may be of the warm-up
@@ -69,12 +73,16 @@ type entry struct {
 
 // warmUp runs the contender until it knows how many instances fill a batch.
 func (e *entry) warmUp(ctx context.Context, batch time.Duration) (err error) {
+	most := cmp.Or(e.most, math.MaxInt)
 	for instances := e.least; e.latest.elapsed <= batch/4; instances *= 2 {
 		if e.latest, err = e.run.measure(ctx, instances); err != nil {
 			return err
 		}
+		if 2*instances > most {
+			break
+		}
 	}
-	e.instances = max(e.least, int(batch.Seconds()/e.latest.seconds()))
+	e.instances = min(most, max(e.least, int(batch.Seconds()/e.latest.seconds())))
 	return nil
 }
 
