@@ -81,7 +81,7 @@ func (d *dmm) advance() {
 
 func (d *dmm) endTurn() {
 	// Ending a scope can let another in from the lobby, which joins this list.
-	for i := 0; i < len(d.turn.scopes); i++ {
+	for i := 0; i < len(d.turn.scopes); i++ { //nolint:intrange // the list grows
 		d.turn.scopes[i].endTurn()
 	}
 	d.commit()

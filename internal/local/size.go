@@ -21,7 +21,7 @@ const (
 // process's reveals echoed by every other.
 func Sharing(c messages.Committee, secretBytes int) Cost {
 	n := float64(c.N)
-	return Cost(math.Pow(n, 3) * (4000 + 300*n + n*float64(secretBytes)*(8+n/2)))
+	return Cost(n * n * n * (4000 + 300*n + n*float64(secretBytes)*(8+n/2)))
 }
 
 // Coin is the cost of one coin round.

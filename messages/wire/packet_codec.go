@@ -142,7 +142,8 @@ func (r *reader) private(from, to messages.ID) Private {
 	r.require(!m.Part.Carries(r.kind), "this part has no private mail")
 	if m.Kind == Rows {
 		m.Session.Sharing = r.sharing()
-		r.require(r.Byte()|r.Byte() == 0, "rows belong to no session")
+		dealer, moderator := r.Byte(), r.Byte()
+		r.require(dealer == 0 && moderator == 0, "rows belong to no session")
 	} else {
 		m.Session = r.session()
 	}

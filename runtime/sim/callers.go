@@ -1,0 +1,98 @@
+package sim
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+
+	"github.com/shunbft/shun/messages"
+)
+
+// caller is the application at one process. It keeps some instances in flight
+// until it has an output of each.
+type caller struct {
+	started int
+	outputs []messages.Reply // by instance; nil where there is none yet
+}
+
+const series = "series"
+
+func (h *harness) startCallers(who messages.Set) {
+	for id := range who.All() {
+		h.callers[id-1].outputs = make([]messages.Reply, h.count())
+		for range min(h.parallel(), h.count()) {
+			h.callNext(id)
+		}
+	}
+}
+
+func (h *harness) callNext(id messages.ID) {
+	c := &h.callers[id-1]
+	if c.started == h.count() {
+		return
+	}
+	c.started++
+	name := fmt.Sprintf("%s-%d", h.Protocol, c.started)
+	switch h.Protocol {
+	case Agree:
+		h.history.called[messages.Scope{Kind: messages.KindAgreement, Name: name}] = true
+		h.engine.call(id, messages.Propose{Name: name, Bit: messages.Bit(h.Inputs[id-1][0] - '0')})
+	case Value:
+		h.history.called[messages.Scope{Kind: messages.KindValue, Name: name}] = true
+		h.engine.call(id, messages.ProposeValue{Name: name, Value: []byte(h.Inputs[id-1])})
+	case Coin:
+		h.engine.call(id, messages.Flip{Series: series})
+	case Share:
+		if id == dealer {
+			h.engine.call(id, messages.Share{Series: series, Secret: []byte(h.Inputs[0])})
+		} else {
+			h.engine.call(id, messages.Reconstruct{Sharing: messages.Sharing{Series: series, Dealer: dealer, Index: messages.Round(c.started)}})
+		}
+	case Broadcast:
+		if id == dealer {
+			h.engine.call(id, messages.Broadcast{Name: name, Payload: []byte(h.Inputs[0])})
+		} else {
+			h.engine.call(id, messages.Receive{Name: name, From: dealer})
+		}
+	}
+}
+
+func (h *harness) submit(id messages.ID, request messages.Request) {
+	h.processes[id-1].Submit(context.Background(), request, func(r messages.Reply) {
+		h.chores.add(func() { h.answer(id, r) })
+	})
+}
+
+func (h *harness) answer(id messages.ID, reply messages.Reply) {
+	var instance int
+	switch r := reply.(type) {
+	case messages.Failure:
+		h.history.failed(id, r.Err)
+		return
+	case messages.Sharing:
+		h.engine.call(id, messages.Reconstruct{Sharing: r})
+		return
+	case messages.Decision:
+		instance = h.instanceOf(r.Name)
+	case messages.ValueDecision:
+		instance = h.instanceOf(r.Name)
+	case messages.Delivery:
+		instance = h.instanceOf(r.Name)
+	case messages.Coin:
+		instance = int(r.Round)
+	case messages.Secret:
+		instance = int(r.Sharing.Index)
+	}
+	h.callers[id-1].outputs[instance-1] = reply
+	if h.honest.Has(id) {
+		if h.answered++; h.Progress != nil {
+			h.Progress(h.answered, h.count()*h.honest.Len())
+		}
+	}
+	h.callNext(id)
+}
+
+func (h *harness) instanceOf(name string) int {
+	instance, _ := strconv.Atoi(name[len(h.Protocol)+1:])
+	return instance
+}

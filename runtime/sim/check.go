@@ -1,0 +1,166 @@
+package sim
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/shunbft/shun/messages"
+)
+
+// property is something that must hold in every run of some protocols.
+type property struct {
+	name, claim string
+	protocols   []Protocol // nil for all
+	check       func(*history) error
+	// atRest marks what need hold only once nothing is left to deliver.
+	atRest bool
+}
+
+var (
+	deciding = []Protocol{Agree, Value, Broadcast}
+	sharing  = []Protocol{Agree, Value, Coin, Share}
+	flipping = []Protocol{Agree, Value, Coin}
+)
+
+var properties = []property{
+	{name: "termination", claim: "Every honest process got every output that it was owed.", check: (*history).termination},
+	{name: "agreement", claim: "All honest processes got the same outputs.", protocols: deciding, check: (*history).agreement},
+	{name: "validity", claim: "Each output is one that the honest inputs allow.", protocols: deciding, check: (*history).validity},
+	{name: "broadcast", claim: "Honest processes delivered the same bundles, and an honest origin's unchanged.", check: (*history).consistency},
+	{name: "totality", claim: "What one honest process delivered or completed, all did, unless the scope had retired.", check: (*history).totality, atRest: true},
+	{name: "binding", claim: "No secret came out wrong or split without a new shunning.", protocols: []Protocol{Coin, Share}, check: (*history).binding, atRest: true},
+	{name: "spoiling", claim: "At most t(n−t) coin rounds of a scope were spoiled.", protocols: flipping, check: (*history).spoiling},
+	{name: "cover", claim: "Every honest H lay inside every honest cover.", protocols: flipping, check: (*history).cover},
+	{name: "secrecy", claim: "No honest process revealed a share before its round or sharing had opened.", protocols: sharing, check: (*history).secrecy},
+	{name: "blame", claim: "No honest process was shunned, reported, or still held at the end.", check: (*history).blame},
+	{name: "cleanup", claim: "Every agreement retired, and no actor outlived its scope.", check: (*history).cleanup, atRest: true},
+}
+
+// judge fills in the verdicts, and the figures that come from the history.
+func (h *history) judge(r *Result) {
+	for _, p := range properties {
+		if (p.protocols == nil || slices.Contains(p.protocols, h.Protocol)) && (!p.atRest || h.unfinished == nil) {
+			r.Checks = append(r.Checks, Check{Name: p.name, Claim: p.claim, Err: p.check(h)})
+		}
+	}
+	r.Outputs = map[messages.ID][]messages.Reply{}
+	for id := range h.honest.All() {
+		r.Outputs[id] = h.outputs(id)
+		for liar := range h.ends[id-1].status.Shunned.All() {
+			r.Shunned = append(r.Shunned, Shunning{id, liar})
+		}
+	}
+	for _, round := range h.rounds.values {
+		if len(round.startedAt) > 0 {
+			r.Coins++
+		}
+	}
+	r.Rounds, r.Spoiled, r.Faults = int(h.mostRounds), h.spoiled(), h.reports
+}
+
+func (h *history) outputs(id messages.ID) []messages.Reply {
+	outputs := h.ends[id-1].outputs
+	if gap := slices.Index(outputs, nil); gap >= 0 {
+		return outputs[:gap]
+	}
+	return outputs
+}
+
+func (h *history) termination() error {
+	for id := range h.honest.All() {
+		if err := h.ends[id-1].err; err != nil {
+			return err
+		}
+	}
+	if err := cmp.Or(h.refused, h.unfinished); err != nil {
+		return err
+	}
+	owed := h.count()
+	if (h.Protocol == Share || h.Protocol == Broadcast) && !h.honest.Has(dealer) {
+		owed = 0 // a faulty dealer owes nothing, but must treat all alike
+		for id := range h.honest.All() {
+			owed = max(owed, len(h.outputs(id)))
+		}
+	}
+	for id := range h.honest.All() {
+		if got := len(h.outputs(id)); got < owed {
+			return fmt.Errorf("nothing is left to deliver, and process %d has no output of instance %d", id, got+1)
+		}
+	}
+	return nil
+}
+
+func (h *history) blame() error {
+	for id := range h.honest.All() {
+		status := h.ends[id-1].status
+		if wronged := status.Shunned & h.honest; wronged != 0 {
+			return fmt.Errorf("process %d shuns the honest %v", id, wronged)
+		}
+		if wronged := status.Held & h.honest; wronged != 0 && h.unfinished == nil {
+			return fmt.Errorf("process %d still holds the honest %v", id, wronged)
+		}
+	}
+	return h.accusation
+}
+
+func (h *history) cleanup() error {
+	for id := range h.honest.All() {
+		status := h.ends[id-1].afterClosing
+		for _, scope := range status.Open {
+			if h.called[scope] {
+				return fmt.Errorf("%v has not retired at process %d", scope, id)
+			}
+		}
+		if left := status.Counters.LiveActors; left > 0 {
+			return fmt.Errorf("process %d has %d actors left", id, left)
+		}
+	}
+	return nil
+}
+
+func (h *history) consistency() error {
+	for _, id := range h.broadcasts.keys {
+		switch b := h.broadcasts.at(id); {
+		case b.differs:
+			return fmt.Errorf("honest processes delivered different versions of %v", id)
+		case b.seen && b.sent && b.seenSum != b.sentSum:
+			return fmt.Errorf("%v was not delivered as its honest origin sent it", id)
+		case b.seen && !b.sent && h.honest.Has(id.origin) && b.appliedBy != messages.SetOf(id.origin):
+			return fmt.Errorf("%v was delivered, but its honest origin never sent it", id)
+		}
+	}
+	return nil
+}
+
+func (h *history) totality() error {
+	for _, id := range h.broadcasts.keys {
+		if b := h.broadcasts.at(id); !id.scope.Kind.Decides() && b.appliedBy != h.honest {
+			return fmt.Errorf("%v was delivered by %v, not by all of %v", id, b.appliedBy, h.honest)
+		}
+	}
+	for _, id := range h.sharings.keys {
+		s := h.sharings.at(id)
+		if !id.scope.Kind.Decides() && (s.completeAt != 0 || s.dealt != nil) && s.completeAt != h.honest {
+			return fmt.Errorf("%v completed at %v, not at all of %v", id, s.completeAt, h.honest)
+		}
+	}
+	return nil
+}
+
+func (p place) String() string {
+	if p.part == 0 {
+		return p.scope.String()
+	}
+	return fmt.Sprintf("%v, part %d", p.scope, p.part)
+}
+
+func (id bundleID) String() string {
+	return fmt.Sprintf("bundle %d of process %d in %v", id.seq, id.origin, id.place)
+}
+
+func (id roundID) String() string { return fmt.Sprintf("round %d of %v", id.round, id.place) }
+
+func (id sharingID) String() string {
+	return fmt.Sprintf("sharing %d of process %d in %v", id.Round, id.Dealer, id.place)
+}

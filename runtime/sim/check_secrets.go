@@ -1,0 +1,103 @@
+package sim
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// broken reports whether honest processes got different secrets, or not the honest
+// dealer's.
+func (s *sharingRecord) broken() bool {
+	return len(s.outcomes) > 1 || (len(s.outcomes) == 1 && s.dealt != nil && s.outcomes[0] != *s.dealt)
+}
+
+// binding wants a price for each broken sharing: an honest process has caught a lie
+// in it, by one that it did not yet shun when the sharing began. Agreements are
+// exempt, as a process that decides drops its tables before a late lie arrives.
+func (h *history) binding() error {
+	for _, id := range h.sharings.keys {
+		s := h.sharings.at(id)
+		if !s.broken() || id.scope.Kind.Decides() {
+			continue
+		}
+		if !slices.ContainsFunc(s.catches, func(pair Shunning) bool {
+			began := s.firstSeen
+			if id.scope.Kind == messages.KindCoin {
+				began = h.round(roundID{id.place, id.Round}).startedAt[pair.By]
+			}
+			return h.shunnedAt[pair] > began
+		}) {
+			return fmt.Errorf("%v came out wrong or split, and nobody new was shunned for it", id)
+		}
+	}
+	return nil
+}
+
+// spoiled lists the broken sharings of series, and the coin rounds in which one
+// reached an honest output.
+func (h *history) spoiled() (list []Spoiled) {
+	for _, id := range h.sharings.keys {
+		if !h.sharings.at(id).broken() {
+			continue
+		}
+		spoiled := Spoiled{id.scope, id.part, id.Round}
+		counted := id.scope.Kind == messages.KindSharing || h.round(roundID{id.place, id.Round}).counted.Has(id.Dealer)
+		if counted && !slices.Contains(list, spoiled) {
+			list = append(list, spoiled)
+		}
+	}
+	return list
+}
+
+func (h *history) spoiling() error {
+	bound, counts := h.Committee.T*h.Committee.Quorum(), map[place]int{}
+	for _, s := range h.spoiled() {
+		at := place{s.Scope, s.Part}
+		if counts[at]++; counts[at] > bound && s.Scope.Kind != messages.KindSharing {
+			return fmt.Errorf("more than %d rounds of %v were spoiled", bound, at)
+		}
+	}
+	return nil
+}
+
+func (h *history) cover() error {
+	for _, id := range h.rounds.keys {
+		r := h.rounds.at(id)
+		for _, cover := range r.covers {
+			for _, heard := range r.heard {
+				if !cover.Covers(heard) {
+					return fmt.Errorf("in %v, the H %v reaches outside the cover %v", id, heard, cover)
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func (h *history) secrecy() error { return h.premature }
+
+// checkReveals looks at an honest bundle as it leaves. It counts for itself the
+// SUPPORTs or OPENs that the origin had been given by then.
+func (h *history) checkReveals(id bundleID, b *wire.Bundle) {
+	var last wire.Sharing
+	for _, reveal := range b.Reveals {
+		if reveal.Session.Sharing == last {
+			continue
+		}
+		last = reveal.Session.Sharing
+		var open bool
+		if id.scope.Kind == messages.KindSharing {
+			open = h.sharing(sharingID{id.place, last}).openers[id.origin].Len() > h.Committee.T
+		} else {
+			r := h.round(roundID{id.place, last.Round})
+			open = r.openedBy.Has(id.origin) && r.supporters[id.origin].Len() >= h.Committee.Quorum()
+		}
+		if !open {
+			h.premature = cmp.Or(h.premature, fmt.Errorf("process %d revealed in %v before it had opened", id.origin, sharingID{id.place, last}))
+		}
+	}
+}

@@ -1,0 +1,42 @@
+package sim
+
+import (
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// early repeats what it says in a round for the rounds after it, before anyone has
+// started them, and then lies in its reveals. It hopes that mail which arrived before
+// the lie will still be used after it (A7).
+var earlyFault = Fault{Name: "early", New: func(p *Puppet) Behaviour {
+	const (
+		// Statements much further ahead would only pause its own stream.
+		statementsAhead = 3
+		mailAhead       = 8
+	)
+	return Behaviour{
+		Say: func(_ messages.Scope, _ wire.Part, b *wire.Bundle) {
+			b.Ballots = ahead(b.Ballots, statementsAhead, func(s *wire.Ballot) *messages.Round { return &s.Round })
+			b.Acks = ahead(b.Acks, statementsAhead, func(s *wire.Session) *messages.Round { return &s.Sharing.Round })
+			b.Admits = ahead(b.Admits, statementsAhead, func(s *wire.SessionSet) *messages.Round { return &s.Session.Sharing.Round })
+			for _, r := range b.Reveals {
+				scramble(p.Rand, r.Points)
+			}
+		},
+		Send: func(_ messages.ID, packet *wire.Packet) bool {
+			packet.Private = ahead(packet.Private, mailAhead, func(m *wire.Private) *messages.Round { return &m.Session.Sharing.Round })
+			return true
+		},
+	}
+}}
+
+// ahead adds to a list a copy of each entry for each of the next rounds.
+func ahead[T any](list []T, rounds int, roundOf func(*T) *messages.Round) []T {
+	for _, entry := range list {
+		for range rounds {
+			*roundOf(&entry)++
+			list = append(list, entry)
+		}
+	}
+	return list
+}

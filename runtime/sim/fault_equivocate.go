@@ -1,0 +1,90 @@
+package sim
+
+import (
+	"slices"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// equivocate tells some honest processes one thing and the rest another: in its
+// broadcasts, its echoes and readies, its deals and its DECIDED. It also follows
+// statements with contrary ones for the same slot. The coalition deceives the same
+// processes with the same second version, so that they back each other up.
+var equivocateFault = Fault{Name: "equivocate", New: func(p *Puppet) Behaviour {
+	// If it deceives more than t, its broadcasts stall and it has no more to say.
+	size := 1 + p.Plot.IntN(p.Committee.T)
+	if p.Plot.IntN(4) == 0 {
+		size = p.honest().Len() / 2
+	}
+	var deceived messages.Set
+	for range size {
+		deceived = deceived.With(pick(p.Plot, p.honest()&^deceived))
+	}
+	return Behaviour{
+		Say: func(_ messages.Scope, _ wire.Part, b *wire.Bundle) {
+			second := wire.Bundle{Ballots: slices.Clone(b.Ballots), Confirmers: slices.Clone(b.Confirmers)}
+			contradict(p.Committee, &second)
+			b.Ballots, b.Confirmers = append(b.Ballots, second.Ballots...), append(b.Confirmers, second.Confirmers...)
+		},
+		Send: func(to messages.ID, packet *wire.Packet) bool {
+			if deceived.Has(to) {
+				deceive(p, packet)
+			}
+			return true
+		},
+	}
+}}
+
+func deceive(p *Puppet, packet *wire.Packet) {
+	for i, m := range packet.Relays {
+		if m.Phase != wire.ReadyAsEchoed {
+			b := decodeBundle(p.Committee, bundleOf(packet.Scope, m), m.Payload)
+			contradict(p.Committee, b)
+			packet.Relays[i].Payload = encodeWhole(b)
+		}
+	}
+	for _, m := range packet.Private {
+		if m.Kind == wire.Rows || m.Kind == wire.Deal {
+			scramble(p.Rand, m.Data)
+		}
+	}
+	for i, m := range packet.Decided {
+		if subset, err := wire.DecodeSubset(p.Committee, m.Outcome); err == nil && !m.Part.Votes(packet.Scope.Kind) {
+			subset[0].Value = otherValue(subset[0].Value)
+			packet.Decided[i].Outcome = wire.EncodeSubset(subset)
+		} else {
+			m.Outcome[0] ^= 1
+		}
+	}
+}
+
+// contradict turns a bundle into its second version, which is as well formed.
+func contradict(c messages.Committee, b *wire.Bundle) {
+	rotate := func(s *messages.Set) { *s = (*s<<1 | *s>>(c.N-1)) & c.Everyone() }
+	for i := range b.Payloads {
+		b.Payloads[i] = otherValue(b.Payloads[i])
+	}
+	for i := range b.Ballots {
+		b.Ballots[i].Bit ^= 1
+		rotate(&b.Ballots[i].Senders)
+	}
+	for i := range b.CoinSets {
+		rotate(&b.CoinSets[i].Members)
+	}
+	for _, sets := range [][]wire.SessionSet{b.Confirmers, b.Monitors} {
+		for i := range sets {
+			rotate(&sets[i].Members)
+		}
+	}
+	for _, r := range b.Reveals {
+		slices.Reverse(r.Points)
+	}
+}
+
+func otherValue(value []byte) []byte {
+	if len(value) == messages.MaxPayload {
+		return value[1:]
+	}
+	return append(slices.Clone(value), '!')
+}

@@ -1,0 +1,235 @@
+package sim
+
+import (
+	"cmp"
+	"fmt"
+	"hash/crc32"
+	"slices"
+
+	"github.com/shunbft/shun/internal/probe"
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// history is what the checkers know of a run: the packets, the callers' replies, the
+// processes' traces, and how each process stood at the end.
+type history struct {
+	Scenario
+	honest messages.Set
+	clock  int // counts events, in an order that respects their causes
+
+	called     map[messages.Scope]bool // the agreements that callers proposed in
+	ends       []ending
+	unfinished error
+	refused    error // the first honest call that failed
+	reports    []messages.Fault
+	accusation error // the first report of an honest process
+
+	broadcasts ordered[bundleID, broadcastRecord]
+	rounds     ordered[roundID, roundRecord]
+	sharings   ordered[sharingID, sharingRecord]
+	shunnedAt  map[Shunning]int
+	mostRounds messages.Round
+	premature  error // the first honest reveal that came too soon
+
+	leakedCoins map[roundID]messages.Bit // the outputs of faulty processes
+	bundle      wire.Bundle
+}
+
+type ending struct {
+	outputs              []messages.Reply
+	status, afterClosing messages.Status
+	err                  error
+}
+
+type roundID struct {
+	place
+	round messages.Round
+}
+
+type sharingID struct {
+	place
+	wire.Sharing
+}
+
+// ordered is a map that keeps the order of its keys, so that verdicts repeat.
+type ordered[K comparable, V any] struct {
+	keys   []K
+	values map[K]*V
+}
+
+func (o *ordered[K, V]) at(key K) *V {
+	if o.values == nil {
+		o.values = map[K]*V{}
+	}
+	if o.values[key] == nil {
+		o.keys, o.values[key] = append(o.keys, key), new(V)
+	}
+	return o.values[key]
+}
+
+type broadcastRecord struct {
+	sent, seen       bool
+	sentSum, seenSum uint32
+	differs          bool
+	appliedBy        messages.Set
+	supports         []messages.Round
+	opens            []wire.Sharing
+}
+
+type roundRecord struct {
+	startedAt     map[messages.ID]int
+	supporters    map[messages.ID]messages.Set // whose SUPPORT each process has applied
+	openedBy      messages.Set
+	covers, heard []messages.Set
+	counted       messages.Set // the dealers whose secrets reached some honest output
+	ownHeard      map[messages.ID]messages.Set
+}
+
+type sharingRecord struct {
+	firstSeen  int
+	openers    map[messages.ID]messages.Set // whose OPEN each process has applied
+	dealt      *outcome                     // if the dealer is honest
+	outcomes   []outcome                    // the distinct ones
+	completeAt messages.Set
+	catches    []Shunning
+}
+
+type outcome struct {
+	valid  bool
+	secret string
+}
+
+func newHistory(s Scenario) *history {
+	return &history{
+		Scenario: s, honest: s.Committee.Everyone() &^ s.Faulty(), ends: make([]ending, s.Committee.N),
+		called: map[messages.Scope]bool{}, shunnedAt: map[Shunning]int{}, leakedCoins: map[roundID]messages.Bit{},
+	}
+}
+
+func (h *history) round(id roundID) *roundRecord {
+	r := h.rounds.at(id)
+	if r.startedAt == nil {
+		r.startedAt, r.supporters, r.ownHeard = map[messages.ID]int{}, map[messages.ID]messages.Set{}, map[messages.ID]messages.Set{}
+	}
+	return r
+}
+
+func (h *history) sharing(id sharingID) *sharingRecord {
+	s := h.sharings.at(id)
+	if s.openers == nil {
+		s.firstSeen, s.openers = h.clock, map[messages.ID]messages.Set{}
+	}
+	return s
+}
+
+func (h *history) failed(id messages.ID, err error) {
+	if h.honest.Has(id) {
+		h.refused = cmp.Or(h.refused, fmt.Errorf("a call to process %d failed: %w", id, err))
+	}
+}
+
+func (h *history) reported(by messages.ID, f messages.Fault) {
+	h.reports = append(h.reports, f)
+	if h.honest.Has(f.Peer) {
+		h.accusation = cmp.Or(h.accusation, fmt.Errorf("process %d reported honest process %d: %s: %s", by, f.Peer, f.Kind, f.Detail))
+	}
+}
+
+// sent takes a packet from the wire.
+func (h *history) sent(from messages.ID, p *wire.Packet) {
+	if p.Scope.Kind == messages.KindSharing {
+		for _, m := range p.Private {
+			if int(m.Session.Sharing.Round) <= h.count() {
+				h.sharing(sharingID{place{p.Scope, m.Part}, m.Session.Sharing})
+			}
+		}
+	}
+	if !h.honest.Has(from) {
+		return
+	}
+	for _, m := range p.Relays {
+		if m.Phase != wire.Send {
+			continue
+		}
+		id := bundleOf(p.Scope, m)
+		if b := h.broadcasts.at(id); !b.sent {
+			b.sent, b.sentSum = true, crc32.Checksum(m.Payload, castagnoli)
+			h.checkReveals(id, h.decode(id, m.Payload))
+		}
+	}
+}
+
+func (h *history) decode(id bundleID, payload []byte) *wire.Bundle {
+	_, _ = h.bundle.Decode(h.Committee, id.scope.Kind, wire.Relay{Part: id.part, Origin: id.origin, Payload: payload})
+	return &h.bundle // empty if malformed
+}
+
+// observe takes an event from a process's trace.
+func (h *history) observe(e probe.Event) {
+	h.clock++
+	at, self := place{e.Scope, e.Part}, e.Process
+	if !h.honest.Has(self) {
+		if f, ok := e.What.(probe.Flipped); ok {
+			h.leakedCoins[roundID{at, f.Round}] = f.Bit
+		}
+		return
+	}
+	switch what := e.What.(type) {
+	case probe.Applied:
+		h.applied(self, bundleID{at, what.Origin, what.Seq}, what.Payload)
+	case probe.CoinStarted:
+		h.round(roundID{at, what.Round}).startedAt[self] = h.clock
+	case probe.Opened:
+		r := h.round(roundID{at, what.Round})
+		r.openedBy, r.ownHeard[self] = r.openedBy.With(self), what.Heard
+		r.covers, r.heard = append(r.covers, what.Cover), append(r.heard, what.Heard)
+	case probe.Flipped:
+		r := h.round(roundID{at, what.Round})
+		for j := range r.ownHeard[self].All() {
+			r.counted |= what.Attached[j-1]
+		}
+	case probe.Dealt:
+		h.sharing(sharingID{at, what.Sharing}).dealt = &outcome{true, string(what.Secret)}
+	case probe.Completed:
+		s := h.sharing(sharingID{at, what.Sharing})
+		s.completeAt = s.completeAt.With(self)
+	case probe.Reconstructed:
+		s := h.sharing(sharingID{at, what.Sharing})
+		if o := (outcome{what.Valid, string(what.Secret)}); !slices.Contains(s.outcomes, o) {
+			s.outcomes = append(s.outcomes, o)
+		}
+	case probe.Caught:
+		pair, s := Shunning{self, what.Liar}, h.sharing(sharingID{at, what.Session.Sharing})
+		if what.New {
+			h.shunnedAt[pair] = h.clock
+		}
+		if !slices.Contains(s.catches, pair) {
+			s.catches = append(s.catches, pair)
+		}
+	case probe.Decided:
+		h.mostRounds = max(h.mostRounds, what.Round)
+	}
+}
+
+func (h *history) applied(by messages.ID, id bundleID, payload []byte) {
+	b, sum := h.broadcasts.at(id), crc32.Checksum(payload, castagnoli)
+	if !b.seen {
+		b.seen, b.seenSum = true, sum
+		statements := h.decode(id, payload)
+		b.opens = slices.Clone(statements.Opens)
+		for _, set := range statements.CoinSets {
+			if set.Stage == wire.Support {
+				b.supports = append(b.supports, set.Round)
+			}
+		}
+	}
+	b.differs = b.differs || sum != b.seenSum
+	b.appliedBy = b.appliedBy.With(by)
+	for _, round := range b.supports {
+		h.round(roundID{id.place, round}).supporters[by] |= messages.SetOf(id.origin)
+	}
+	for _, sharing := range b.opens {
+		h.sharing(sharingID{id.place, sharing}).openers[by] |= messages.SetOf(id.origin)
+	}
+}

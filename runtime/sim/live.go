@@ -1,0 +1,62 @@
+package sim
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/shunbft/shun/internal/probe"
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// live is the engine of [RunLive]. It delivers at once, and counts what the
+// processes have yet to act on, so that it needs no timer to know when they rest.
+type live struct {
+	*harness
+	began    time.Time
+	inFlight int
+	landed   func()
+	packet   wire.Packet
+}
+
+func newLive(h *harness) engine {
+	l := &live{harness: h, began: time.Now()}
+	land := func() { l.inFlight-- }
+	l.landed = func() { h.chores.add(land) }
+	return l
+}
+
+func (*live) hooks(messages.ID) probe.Hooks { return probe.Hooks{} }
+func (*live) sign(*Result)                  {}
+func (l *live) now() int64                  { return time.Since(l.began).Microseconds() }
+
+func (l *live) carry(from, to messages.ID, data []byte) {
+	l.tap(from, to, data, &l.packet)
+	l.inFlight++
+	// As a chore, lest faults that answer each other recurse.
+	l.chores.add(func() { l.deliver(from, to, data, l.landed) })
+}
+
+func (l *live) call(id messages.ID, request messages.Request) {
+	l.submit(id, request)
+	// This answer comes after all that the call sends.
+	l.inFlight++
+	l.processes[id-1].Submit(context.Background(), messages.Lookup{}, func(messages.Reply) { l.landed() })
+}
+
+func (l *live) settle(ctx context.Context) error {
+	for ctx.Err() == nil {
+		if l.chores.do() {
+			continue
+		}
+		if l.inFlight == 0 {
+			return nil
+		}
+		select {
+		case <-l.chores.wake:
+		case <-ctx.Done():
+		}
+	}
+	return fmt.Errorf("the run was cut short: %w", context.Cause(ctx))
+}

@@ -1,0 +1,234 @@
+package sim
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"github.com/shunbft/shun/actors/dmm"
+	"github.com/shunbft/shun/internal/local"
+	"github.com/shunbft/shun/internal/probe"
+	"github.com/shunbft/shun/messages"
+)
+
+// Run simulates a scenario. It returns an error only if the scenario is invalid:
+// a property that fails, or a run that ctx cuts short, is in [Result.Checks].
+func Run(ctx context.Context, s Scenario) (*Result, error) {
+	return play(ctx, s, newSimulation)
+}
+
+// RunLive is [Run] on real goroutines, with secrets from crypto/rand. It ignores
+// the schedule, and cannot be repeated exactly.
+func RunLive(ctx context.Context, s Scenario) (*Result, error) {
+	return play(ctx, s, newLive)
+}
+
+// engine moves mail and calls to the processes.
+type engine interface {
+	hooks(id messages.ID) probe.Hooks
+	// carry takes a packet, and call has a process make its next call.
+	carry(from, to messages.ID, data []byte)
+	call(id messages.ID, request messages.Request)
+	// settle runs until nothing is left to happen.
+	settle(ctx context.Context) error
+	now() int64
+	sign(*Result)
+}
+
+// harness is all of a run that is not a process. It works on one goroutine, which
+// the processes reach through chores.
+type harness struct {
+	Scenario
+	faulty, honest messages.Set
+
+	engine    engine
+	chores    chores
+	processes []*dmm.Process
+	puppets   []*Puppet
+	callers   []caller
+	answered  int // outputs of honest processes
+
+	bundles bundles
+	history *history
+	watcher probe.Watcher
+	result  Result
+}
+
+// systems are reused, because making one takes longer than a small run.
+var systems = sync.Pool{New: func() any { return local.NewSystem() }}
+
+func play(ctx context.Context, s Scenario, newEngine func(*harness) engine) (*Result, error) {
+	if err := s.Validate(); err != nil {
+		return nil, err
+	}
+	system := systems.Get().(*actor.ActorSystem)
+	defer systems.Put(system)
+	h := newHarness(ctx, s, newEngine)
+	defer h.stop()
+	if err := h.start(system); err != nil {
+		return nil, err
+	}
+
+	began := time.Now()
+	h.startCallers(s.Committee.Everyone() &^ s.Late)
+	for id := range h.faulty.All() {
+		h.puppets[id-1].start()
+	}
+	err := h.engine.settle(ctx)
+	if err == nil && s.Late != 0 {
+		h.startCallers(s.Late)
+		err = h.engine.settle(ctx)
+	}
+	h.result.Elapsed = time.Since(began)
+	h.engine.sign(&h.result)
+	h.history.unfinished = err
+	h.inspect()
+	h.history.judge(&h.result)
+	return &h.result, nil
+}
+
+func newHarness(ctx context.Context, s Scenario, newEngine func(*harness) engine) *harness {
+	n := s.Committee.N
+	h := &harness{
+		Scenario: s, faulty: s.Faulty(), honest: s.Committee.Everyone() &^ s.Faulty(),
+		puppets: make([]*Puppet, n), callers: make([]caller, n),
+		bundles: bundles{}, watcher: probe.WatcherOf(ctx),
+	}
+	h.chores.wake = make(chan struct{}, 1)
+	h.history = newHistory(s)
+	h.engine = newEngine(h)
+	return h
+}
+
+func (h *harness) start(system *actor.ActorSystem) error {
+	for id := range h.Committee.Everyone().All() {
+		hooks := h.engine.hooks(id)
+		hooks.Trace = func(e probe.Event) { h.chores.add(func() { h.observe(e) }) }
+		hooks.Sessions = probe.WantsSessions(h.watcher)
+		process, err := dmm.Spawn(system, dmm.Config{
+			Self: id, Committee: h.Committee, Coins: h.Coins, Link: link{h, id}, Colocated: true, Probe: hooks,
+		})
+		if err != nil {
+			return err
+		}
+		h.processes = append(h.processes, process)
+		if h.faulty.Has(id) {
+			h.puppets[id-1] = newPuppet(h, id)
+			continue
+		}
+		process.Submit(context.Background(), messages.Subscribe{}, func(r messages.Reply) {
+			if fault, ok := r.(messages.Fault); ok {
+				h.chores.add(func() { h.history.reported(id, fault) })
+			}
+		})
+	}
+	return nil
+}
+
+func (h *harness) stop() {
+	for _, p := range h.processes {
+		_ = p.Close() // inspect has seen any failure
+	}
+}
+
+func (h *harness) observe(e probe.Event) {
+	if h.watcher != nil {
+		h.watcher.Event(h.engine.now(), e)
+	}
+	h.history.observe(e)
+}
+
+// inspect asks each process how it stands, and again after its caller has closed
+// what does not end by itself.
+func (h *harness) inspect() {
+	for id := range h.Committee.Everyone().All() {
+		status, err := h.status(id)
+		sum, spawned := &h.result.Actors, status.Counters.Spawned
+		sum.RB, sum.MWSVSS, sum.SVSS = sum.RB+spawned.RB, sum.MWSVSS+spawned.MWSVSS, sum.SVSS+spawned.SVSS
+		sum.Coin, sum.BA, sum.Subset = sum.Coin+spawned.Coin, sum.BA+spawned.BA, sum.Subset+spawned.Subset
+		if h.honest.Has(id) {
+			h.history.ends[id-1] = ending{status: status, err: err, outputs: h.callers[id-1].outputs}
+		}
+	}
+	for id := range h.honest.All() {
+		end := &h.history.ends[id-1]
+		for _, scope := range end.status.Open {
+			if !scope.Kind.Decides() || !h.history.called[scope] {
+				h.ask(id, messages.CloseScope{Scope: scope})
+			}
+		}
+		var err error
+		end.afterClosing, err = h.status(id)
+		end.err = errors.Join(end.err, err)
+	}
+}
+
+func (h *harness) status(id messages.ID) (messages.Status, error) {
+	reply := h.ask(id, messages.GetStatus{})
+	if failure, failed := reply.(messages.Failure); failed {
+		return messages.Status{}, fmt.Errorf("process %d: %w", id, failure.Err)
+	}
+	return reply.(messages.Status), nil
+}
+
+func (h *harness) ask(id messages.ID, request messages.Request) messages.Reply {
+	replies := make(chan messages.Reply, 1)
+	h.processes[id-1].Submit(context.Background(), request, func(r messages.Reply) { replies <- r })
+	return <-replies
+}
+
+// Streams of randomness that a seed gives rise to.
+const (
+	streamDraw byte = iota
+	streamScheduler
+	streamCoalition
+	streamFault
+	streamProcess
+)
+
+func seeded(seed uint64, stream byte, id messages.ID) *rand.ChaCha8 {
+	var key [32]byte
+	binary.LittleEndian.PutUint64(key[:], seed)
+	key[8], key[9] = stream, byte(id)
+	return rand.NewChaCha8(key)
+}
+
+// chores is the queue from the processes to the harness.
+type chores struct {
+	mu          sync.Mutex
+	queue, done []func()
+	wake        chan struct{}
+}
+
+func (c *chores) add(chore func()) {
+	c.mu.Lock()
+	c.queue = append(c.queue, chore)
+	first := len(c.queue) == 1
+	c.mu.Unlock()
+	if first {
+		select {
+		case c.wake <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// do runs the chores that are waiting, and reports whether there were any.
+func (c *chores) do() bool {
+	c.mu.Lock()
+	batch := c.queue
+	c.queue = c.done[:0]
+	c.mu.Unlock()
+	for _, chore := range batch {
+		chore()
+	}
+	clear(batch)
+	c.done = batch
+	return len(batch) > 0
+}

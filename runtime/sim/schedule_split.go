@@ -1,0 +1,174 @@
+package sim
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// split keeps an agreement's ballots divided for as long as it can.
+//
+// It lets no ballot be delivered until all of that stage have been cast. Then it
+// shows each process the n−t that suit it, and the rest only after that process has
+// acted. It aims for evenly divided votes, then n−t revotes against the coin, and
+// then for half of the processes to see only those while the others take the coin.
+// Where the adversary does not know the coin it guesses, which the protocol leaves
+// it no way around.
+//
+// In an agreement on values it first divides one binary agreement's inputs, by
+// keeping that process's value from half of the others to the very end.
+var splitSchedule = Schedule{Name: "split", New: func(v *View) Scheduler {
+	return &splitter{
+		view: v, free: Ranked(v, func(*Mail) int { return 0 }),
+		stages: map[stageID]*stage{}, victims: map[messages.Scope]messages.ID{},
+	}
+}}
+
+type splitter struct {
+	view    *View
+	free    Scheduler
+	stages  map[stageID]*stage
+	closed  []*stage // those that hold mail back
+	victims map[messages.Scope]messages.ID
+	values  []*Mail
+}
+
+type stageID struct {
+	roundID
+	stage wire.BallotStage
+}
+
+type stage struct {
+	stageID
+	ballots      map[messages.ID]wire.Ballot
+	held         []*Mail
+	planned, due bool
+}
+
+func (s *splitter) stage(id stageID) *stage {
+	if s.stages[id] == nil {
+		s.stages[id] = &stage{stageID: id, ballots: map[messages.ID]wire.Ballot{}}
+		s.closed = append(s.closed, s.stages[id])
+	}
+	return s.stages[id]
+}
+
+func (s *splitter) victim(scope messages.Scope) messages.ID {
+	if s.victims[scope] == 0 {
+		s.victims[scope] = pick(s.view.Rand, s.view.Committee.Everyone())
+	}
+	return s.victims[scope]
+}
+
+func (s *splitter) Add(m *Mail) {
+	relay, _ := m.Relay()
+	var first *stage
+	for _, b := range m.Bundle().Ballots {
+		st := s.stage(stageID{roundID{place{m.Scope(), relay.Part}, b.Round}, b.Stage})
+		if _, cast := st.ballots[relay.Origin]; !cast {
+			st.ballots[relay.Origin] = b
+		}
+		first = cmp.Or(first, st)
+	}
+	switch {
+	case !m.completes():
+		s.free.Add(m)
+	case first != nil && !first.due:
+		first.held = append(first.held, m)
+	case m.Scope().Kind == messages.KindValue && relay.Part == 0 && relay.Origin == s.victim(m.Scope()) && m.To()%2 == 0:
+		s.values = append(s.values, m)
+	default:
+		s.free.Add(m)
+	}
+}
+
+func (s *splitter) Next() *Mail {
+	for {
+		if m := s.free.Next(); m != nil {
+			return m
+		}
+		if len(s.closed) == 0 {
+			m := s.values[0]
+			s.values = s.values[1:]
+			return m
+		}
+		s.release(slices.MinFunc(s.closed, func(a, b *stage) int {
+			return cmp.Or(cmp.Compare(s.turn(a), s.turn(b)), cmp.Compare(a.round, b.round), cmp.Compare(a.stage, b.stage))
+		}))
+	}
+}
+
+// turn puts the victim's agreement last: its zeros come only after the others end.
+func (s *splitter) turn(st *stage) int {
+	if st.part > 0 && messages.ID(st.part) == s.victim(st.scope) {
+		return 1
+	}
+	return 0
+}
+
+// release lets through the planned part of a stage's mail, or else all the rest.
+func (s *splitter) release(st *stage) {
+	shown := func(*Mail) bool { return true }
+	if st.planned {
+		st.due = true
+		s.closed = slices.DeleteFunc(s.closed, func(other *stage) bool { return other == st })
+	} else {
+		st.planned = true
+		plan := s.plan(st)
+		shown = func(m *Mail) bool { return plan[m.To()].Has(m.relay.Origin) }
+	}
+	st.held = slices.DeleteFunc(st.held, func(m *Mail) bool {
+		if shown(m) {
+			s.free.Add(m)
+		}
+		return shown(m)
+	})
+}
+
+// plan returns whose ballots each process is to see first.
+func (s *splitter) plan(st *stage) map[messages.ID]messages.Set {
+	c := s.view.Committee
+	cast := s.tally(st.stageID)
+	coin, known := s.view.Coin(st.scope, st.part, st.round)
+	if !known {
+		coin = messages.Bit(s.view.Rand.IntN(2))
+	}
+	plan := map[messages.ID]messages.Set{}
+	for id := range c.Everyone().All() {
+		lean := messages.Bit(id % 2)
+		if st.stage == wire.Vote {
+			if lean = coin; int(id) <= c.Quorum() {
+				lean = 1 - coin
+			}
+		}
+		for _, side := range []messages.Set{cast[lean], cast[1-lean]} {
+			for origin := range side.All() {
+				if plan[id].Len() < c.Quorum() {
+					plan[id] = plan[id].With(origin)
+				}
+			}
+		}
+	}
+	return plan
+}
+
+// tally returns who has cast a ballot for 0, and for 1.
+func (s *splitter) tally(id stageID) (cast [2]messages.Set) {
+	st := s.stages[id]
+	if st == nil {
+		return cast
+	}
+	var basis [2]messages.Set
+	if id.stage > wire.Input {
+		basis = s.tally(stageID{id.roundID, id.stage - 1})
+	}
+	for origin, b := range st.ballots {
+		if (basis[1] & b.Senders).Len() > (basis[0] & b.Senders).Len() {
+			b.Bit = 1
+		}
+		cast[b.Bit] = cast[b.Bit].With(origin)
+	}
+	return cast
+}

@@ -1,0 +1,170 @@
+package sim
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"hash"
+	"hash/crc32"
+	"math/rand/v2"
+
+	"github.com/shunbft/shun/internal/probe"
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// simulation is the engine of [Run]. Its processes run inline, so each delivery is
+// over before the next is picked.
+type simulation struct {
+	*harness
+	view      *View
+	scheduler Scheduler
+	pending   int
+
+	steps, honestSteps int64
+	digest             hash.Hash
+
+	packet wire.Packet
+	cut    map[*byte][]*content // this step's packets, which recipients often share
+}
+
+func newSimulation(h *harness) engine {
+	s := &simulation{harness: h, digest: sha256.New(), cut: map[*byte][]*content{}}
+	s.view = &View{Committee: h.Committee, Faulty: h.faulty, Rand: rand.New(seeded(h.Seed, streamScheduler, 0)), harness: h}
+	schedule := h.Schedule
+	if schedule.New == nil {
+		schedule = randomSchedule
+	}
+	s.scheduler = schedule.New(s.view)
+	return s
+}
+
+func (s *simulation) hooks(id messages.ID) probe.Hooks {
+	return probe.Hooks{Inline: true, Random: seeded(s.Seed, streamProcess, id)}
+}
+
+func (s *simulation) now() int64 { return s.steps }
+
+func (s *simulation) sign(r *Result) {
+	r.Steps, r.Digest = s.steps, hex.EncodeToString(s.digest.Sum(nil)[:16])
+}
+
+func (s *simulation) call(id messages.ID, request messages.Request) {
+	s.add(&Mail{from: id, to: id, content: &content{request: request}})
+}
+
+func (s *simulation) carry(from, to messages.ID, data []byte) {
+	var pieces []*content
+	if len(data) > 0 && s.honest.Has(from) {
+		if pieces = s.cut[&data[0]]; pieces == nil {
+			pieces = s.split(from, to, data)
+			s.cut[&data[0]] = pieces
+		}
+	} else {
+		pieces = s.split(from, to, data)
+	}
+	for _, piece := range pieces {
+		s.add(&Mail{from: from, to: to, content: piece})
+	}
+}
+
+func (s *simulation) add(m *Mail) {
+	m.simulation, m.waiting = s, m
+	s.pending++
+	s.scheduler.Add(m)
+}
+
+// split gives each RB message a packet of its own, so that the scheduler has as
+// much freedom as the model allows, however the sender batched them.
+func (s *simulation) split(from, to messages.ID, data []byte) []*content {
+	packet := s.tap(from, to, data, &s.packet)
+	if packet == nil {
+		return []*content{newContent(messages.Scope{}, data)}
+	}
+	relays := packet.Relays
+	rest := *packet
+	rest.Relays = nil
+	whole := len(relays) == 0 || (len(relays) == 1 && rest.Empty())
+
+	var pieces []*content
+	piece := func(p *wire.Packet) *content {
+		if !whole {
+			data = p.Encode()[0]
+		}
+		c := newContent(p.Scope, data)
+		pieces = append(pieces, c)
+		return c
+	}
+	if !rest.Empty() || len(relays) == 0 {
+		if !whole && len(rest.Encode()) > 1 {
+			return []*content{newContent(packet.Scope, data)} // only a fault sends one so large
+		}
+		c := piece(&rest)
+		c.decided = len(rest.Decided) > 0
+		for _, m := range rest.Private {
+			m.Data = nil
+			c.private = append(c.private, m)
+		}
+	}
+	for i, m := range relays {
+		c := piece(&wire.Packet{Scope: packet.Scope, Relays: relays[i : i+1]})
+		if m.Phase == wire.Send {
+			s.bundles.note(bundleOf(packet.Scope, m), m.Payload)
+		}
+		c.relay = m
+		c.relay.Payload = nil
+	}
+	return pieces
+}
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func newContent(scope messages.Scope, data []byte) *content {
+	return &content{scope: scope, data: data, checksum: crc32.Checksum(data, castagnoli)}
+}
+
+func (s *simulation) settle(ctx context.Context) error {
+	limit := s.maxSteps()
+	for {
+		for s.chores.do() {
+		}
+		clear(s.cut)
+		if s.pending == 0 {
+			return nil
+		}
+		if s.steps%256 == 0 && ctx.Err() != nil {
+			return fmt.Errorf("the run was cut short: %w", context.Cause(ctx))
+		}
+		if s.honestSteps >= limit {
+			return fmt.Errorf("the run reached its limit of %d steps", limit)
+		}
+		m := s.scheduler.Next()
+		switch {
+		case m == nil:
+			return fmt.Errorf("the scheduler withheld %d messages", s.pending)
+		case m.simulation != s || m.waiting != m:
+			return errors.New("the scheduler returned mail that was not waiting")
+		}
+		s.step(m)
+	}
+}
+
+func (s *simulation) step(m *Mail) {
+	m.waiting = nil
+	s.pending--
+	s.steps++
+	if s.honest.Has(m.from) {
+		s.honestSteps++
+	}
+	record := [6]byte{byte(m.from), byte(m.to)}
+	binary.LittleEndian.PutUint32(record[2:], m.checksum)
+	s.digest.Write(record[:])
+	if m.request != nil {
+		s.submit(m.to, m.request)
+	} else {
+		s.deliver(m.from, m.to, m.data, nil)
+	}
+}

@@ -1,0 +1,118 @@
+package sim
+
+import (
+	"cmp"
+	"context"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+
+	"github.com/shunbft/shun/messages"
+)
+
+// Draw returns the scenario of a seed: a protocol, a committee of 4 to 7 or rarely
+// 10, inputs, faults and a schedule, all from the built-in ones.
+func Draw(seed uint64) Scenario {
+	r := rand.New(seeded(seed, streamDraw, 0))
+	c := messages.CommitteeOf(oneOf(r, 4, 4, 4, 4, 5, 5, 6, 7, 7))
+	if r.IntN(200) == 0 {
+		c = messages.CommitteeOf(10)
+	}
+	s := Scenario{
+		Protocol: oneOf(r, Agree, Agree, Agree, Value, Value, Coin, Coin, Share, Share, Broadcast), Committee: c,
+		Coins: oneOf(r, messages.CoinOptimistic, messages.CoinAlways), Count: 1 + r.IntN(3), Parallel: 1 + r.IntN(2),
+		Faults: map[messages.ID]Fault{}, Seed: seed, Schedule: oneOf(r, schedules...),
+	}
+	switch {
+	case c.N > 6:
+		s.Count = 1 + r.IntN(2)
+	case c.N == 4 && s.Protocol == Coin:
+		s.Count = 1 + r.IntN(8) // enough to pass t(n−t) spoiled rounds
+	}
+
+	// Mostly all t are faulty, and half of the time in the same way, to collude.
+	fault, alike := oneOf(r, faults...), r.IntN(2) == 0
+	for range oneOf(r, c.T, c.T, c.T, c.T, r.IntN(c.T+1)) {
+		if !alike {
+			fault = oneOf(r, faults...)
+		}
+		s.Faults[pick(r, c.Everyone()&^s.Faulty())] = fault
+	}
+	if r.IntN(8) == 0 {
+		s.Late = messages.SetOf(pick(r, c.Everyone()))
+	}
+	s.Inputs = drawInputs(r, s.Protocol, c.N)
+	return s
+}
+
+func drawInputs(r *rand.Rand, protocol Protocol, n int) []string {
+	switch protocol {
+	case Coin:
+		return nil
+	case Share, Broadcast:
+		return []string{oneOf(r, "", "x", "secret", "a text of more than thirty-two bytes")}
+	default:
+	}
+	inputs, style, bit := make([]string, n), r.IntN(4), r.IntN(2)
+	for i := range inputs {
+		switch style {
+		case 0: // all equal
+		case 1:
+			bit = r.IntN(2)
+		default:
+			bit = 1 - bit
+		}
+		if inputs[i] = strconv.Itoa(bit); protocol == Value && style == 1 {
+			inputs[i] = oneOf(r, "", "a", "b", "c")
+		}
+	}
+	return inputs
+}
+
+func oneOf[T any](r *rand.Rand, options ...T) T { return options[r.IntN(len(options))] }
+
+// Failure is a run of a sweep in which a check failed.
+type Failure struct {
+	Scenario Scenario
+	Err      error
+}
+
+// Sweep runs the scenarios that [Draw] gives for runs seeds from first on, using all
+// cores. It returns the failures by rising seed, and how many runs it finished: fewer
+// than asked only if ctx ended it. If each is not nil, it is told of every finished
+// run, one at a time.
+func Sweep(ctx context.Context, first uint64, runs int, each func(Scenario, *Result)) (failures []Failure, finished int) {
+	var (
+		next    atomic.Int64
+		mu      sync.Mutex
+		workers sync.WaitGroup
+	)
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for i := next.Add(1) - 1; i < int64(runs); i = next.Add(1) - 1 {
+				s := Draw(first + uint64(i))
+				result, err := Run(ctx, s)
+				if ctx.Err() != nil {
+					return
+				}
+				mu.Lock()
+				finished++
+				if err == nil {
+					if err = result.Err(); each != nil {
+						each(s, result)
+					}
+				}
+				if err != nil {
+					failures = append(failures, Failure{s, err})
+				}
+				mu.Unlock()
+			}
+		})
+	}
+	workers.Wait()
+	slices.SortFunc(failures, func(a, b Failure) int { return cmp.Compare(a.Scenario.Seed, b.Scenario.Seed) })
+	return failures, finished
+}
