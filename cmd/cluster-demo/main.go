@@ -1,0 +1,91 @@
+// Command cluster-demo runs a whole Shun committee on this machine: on live
+// goroutines, or in a deterministic simulator, with or without faulty processes.
+// Without arguments it gives a short tour.
+//
+// It exits with 0 if every checked property held, 1 if one failed or the run did not
+// finish, and 2 for a wrong call.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/shunbft/shun/runtime/sim"
+)
+
+type commands struct {
+	Tour      tourCmd      `cmd:"" default:"1" help:"Watch four processes share a secret, shun a liar, flip coins and agree (the default)."`
+	Agree     agreeCmd     `cmd:"" help:"Agree on a bit."`
+	Value     valueCmd     `cmd:"" help:"Agree on a text."`
+	Coin      coinCmd      `cmd:"" help:"Flip a series of common coins."`
+	Share     shareCmd     `cmd:"" help:"Have process 1 share a secret, and all reconstruct it."`
+	Broadcast broadcastCmd `cmd:"" help:"Have process 1 broadcast a text reliably."`
+	Sweep     sweepCmd     `cmd:"" help:"Simulate many runs of all protocols, each drawn from a seed."`
+}
+
+// console is what a command runs under and writes to.
+type console struct {
+	ctx            context.Context
+	stdout, stderr io.Writer
+}
+
+// wrongCall is an error of the user's, as opposed to a run that failed.
+type wrongCall struct{ error }
+
+func wrongf(format string, args ...any) error { return wrongCall{fmt.Errorf(format, args...)} }
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	code := run(console{ctx, os.Stdout, os.Stderr}, os.Args[1:])
+	stop()
+	os.Exit(code)
+}
+
+func run(c console, args []string) int {
+	helped := false
+	parser := kong.Must(new(commands),
+		kong.Name("cluster-demo"),
+		kong.Description("Run, attack and watch asynchronous Byzantine agreement on this machine.\n\n"+
+			"Exits with 0 if every checked property held, 1 if one failed or the run did not finish, 2 for a wrong call."),
+		kong.Writers(c.stdout, c.stderr),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		kong.Exit(func(int) { helped = true }),
+		kong.Vars{
+			"faults":    names(sim.Faults(), func(f sim.Fault) string { return f.Name }),
+			"schedules": names(sim.Schedules(), func(s sim.Schedule) string { return s.Name }),
+		},
+	)
+	command, err := parser.Parse(args)
+	switch {
+	case helped:
+		return 0
+	case err != nil:
+		err = wrongCall{err}
+	default:
+		err = command.Run(c)
+	}
+	if err == nil {
+		return 0
+	}
+	fmt.Fprintln(c.stderr, "cluster-demo:", err)
+	if errors.As(err, new(wrongCall)) {
+		fmt.Fprintln(c.stderr, "See cluster-demo --help.")
+		return 2
+	}
+	return 1
+}
+
+func names[T any](all []T, nameOf func(T) string) string {
+	list := make([]string, len(all))
+	for i, each := range all {
+		list[i] = nameOf(each)
+	}
+	return strings.Join(list, ", ")
+}

@@ -1,0 +1,139 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/sim"
+)
+
+type sweepCmd struct {
+	Runs    int           `default:"100" help:"Number of runs."`
+	Seed    uint64        `default:"1" help:"Seed of the first run; the others count up from it."`
+	Timeout time.Duration `placeholder:"D" help:"Give up after this long, such as 10m (default: never)."`
+	JSON    bool          `help:"Print one JSON object."`
+}
+
+// sweepSummary is the JSON of a sweep.
+type sweepSummary struct {
+	Runs      int                  `json:"runs"`
+	Failures  []string             `json:"failures"`
+	Protocols map[sim.Protocol]int `json:"protocols"`
+	Sizes     map[int]int          `json:"sizes"`
+	Steps     int64                `json:"steps"`
+	Coins     int                  `json:"coins"`
+	Spoiled   int                  `json:"spoiled"`
+	Shunnings int                  `json:"shunnings"`
+	// Odds counts, for each n, how the coins of the coin runs fell.
+	Odds      map[int]*odds `json:"odds"`
+	ElapsedMS float64       `json:"elapsed_ms"`
+}
+
+type odds struct {
+	Zeros int `json:"all_0"`
+	Ones  int `json:"all_1"`
+	Split int `json:"split"`
+}
+
+func (cmd *sweepCmd) Run(c console) error {
+	switch {
+	case cmd.Runs < 1:
+		return wrongf("--runs is %d, but it must be at least 1", cmd.Runs)
+	case cmd.Seed > math.MaxUint64-uint64(cmd.Runs-1):
+		return wrongf("%d runs from --seed %d pass the largest seed", cmd.Runs, cmd.Seed)
+	case cmd.Timeout < 0:
+		return wrongf("--timeout is %v, but it cannot be negative", cmd.Timeout)
+	}
+	ctx, cancel := withTimeout(c.ctx, cmd.Timeout)
+	defer cancel()
+
+	sum := sweepSummary{Failures: []string{}, Protocols: map[sim.Protocol]int{}, Sizes: map[int]int{}, Odds: map[int]*odds{}}
+	began, meter := time.Now(), newMeter(c.stderr, "runs")
+	failures, finished := sim.Sweep(ctx, cmd.Seed, cmd.Runs, func(s sim.Scenario, r *sim.Result) {
+		sum.add(s, r)
+		meter.show(sum.Runs, cmd.Runs)
+	})
+	meter.clear()
+	sum.Runs, sum.ElapsedMS = finished, milliseconds(time.Since(began))
+
+	var errs []error
+	for _, f := range failures {
+		sum.Failures = append(sum.Failures, replayCommand(f.Scenario))
+		errs = append(errs, fmt.Errorf("seed %d: %w", f.Scenario.Seed, f.Err))
+	}
+	if finished < cmd.Runs {
+		errs = append(errs, fmt.Errorf("only %d of %d runs finished: %w", finished, cmd.Runs, context.Cause(ctx)))
+	}
+	if cmd.JSON {
+		errs = append(errs, printJSON(c.stdout, sum))
+	} else {
+		sum.print(c.stdout)
+	}
+	return errors.Join(errs...)
+}
+
+func (sum *sweepSummary) add(s sim.Scenario, r *sim.Result) {
+	n := s.Committee.N
+	sum.Runs++
+	sum.Protocols[s.Protocol]++
+	sum.Sizes[n]++
+	sum.Steps += r.Steps
+	sum.Coins += r.Coins
+	sum.Spoiled += len(r.Spoiled)
+	sum.Shunnings += len(r.Shunned)
+	if s.Protocol != sim.Coin || r.Err() != nil {
+		return
+	}
+	if sum.Odds[n] == nil {
+		sum.Odds[n] = new(odds)
+	}
+	sum.Odds[n].add(r, s.Count)
+}
+
+// add counts how the coins of a finished coin run fell.
+func (o *odds) add(r *sim.Result, coins int) {
+	for round := range coins {
+		ones := 0
+		for _, replies := range r.Outputs {
+			ones += int(replies[round].(messages.Coin).Bit)
+		}
+		switch ones {
+		case 0:
+			o.Zeros++
+		case len(r.Outputs):
+			o.Ones++
+		default:
+			o.Split++
+		}
+	}
+}
+
+func (sum *sweepSummary) print(w io.Writer) {
+	fmt.Fprintf(w, "%s, %s, in %.1fs\n\n", count(sum.Runs, "run"), count(len(sum.Failures), "failure"), sum.ElapsedMS/1000)
+	for _, protocol := range slices.Sorted(maps.Keys(sum.Protocols)) {
+		fmt.Fprintf(w, "  %-10s %s\n", protocol, count(sum.Protocols[protocol], "run"))
+	}
+	fmt.Fprintln(w)
+	for _, n := range slices.Sorted(maps.Keys(sum.Sizes)) {
+		fmt.Fprintf(w, "  n = %-6d %s", n, count(sum.Sizes[n], "run"))
+		if o := sum.Odds[n]; o != nil {
+			fmt.Fprintf(w, "; coins of the coin runs: %d all 0, %d all 1, %d split", o.Zeros, o.Ones, o.Split)
+		}
+		fmt.Fprintln(w)
+	}
+	fmt.Fprintf(w, "\n%d steps, %s, %d rounds or sharings spoiled, %s\n",
+		sum.Steps, count(sum.Coins, "coin round"), sum.Spoiled, count(sum.Shunnings, "shunning"))
+	if len(sum.Failures) > 0 {
+		fmt.Fprintln(w, "\nTo replay each failure:")
+	}
+	for _, command := range sum.Failures {
+		fmt.Fprintln(w, command)
+	}
+}
