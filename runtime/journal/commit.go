@@ -1,0 +1,118 @@
+package journal
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/shunbft/shun/actors/dmm"
+)
+
+// Commit stores a whole batch or none of it, and returns when it is on disk.
+func (s *Store) Commit(b dmm.Batch) error {
+	return s.use(func() error {
+		if err := s.commit(b); err != nil {
+			return fmt.Errorf("cannot write: %w", err)
+		}
+		return nil
+	})
+}
+
+// commit does without bbolt's Update, which answers a panic by reading the whole
+// damaged file on a goroutine that guard does not cover.
+func (s *Store) commit(b dmm.Batch) error {
+	tx, err := s.db.Begin(true)
+	if err != nil {
+		return err
+	}
+	if err := s.write(tx, b); err != nil {
+		return errors.Join(err, tx.Rollback())
+	}
+	return tx.Commit()
+}
+
+// write changes the seal and the logs before the disk. That is sound because a
+// store is never used again after a failure.
+func (s *Store) write(tx *bolt.Tx, b dmm.Batch) error {
+	w := writer{tx: tx, seal: &s.seal}
+	// These two only grow at the end, so their pages need no room for inserts.
+	tableSteps.in(tx).FillPercent = 1
+	tableListed.in(tx).FillPercent = 1
+
+	if tableMeta.in(tx).Get([]byte(keyOwner)) == nil {
+		w.insert(tableMeta, []byte(keyOwner), []byte(s.owner))
+	}
+	if b.State != nil {
+		w.replace(tableMeta, []byte(keyState), b.State)
+	}
+	for _, step := range b.Steps {
+		sum := w.insert(tableSteps, number(s.seal.Steps), encodeStep(step.Key, step.Data))
+		s.logs[step.Key] = append(s.logs[step.Key], stepRef{s.seal.Steps, sum})
+		s.seal.Steps++
+	}
+	for _, result := range b.Results {
+		for _, step := range s.logs[result.Key] {
+			w.delete(tableSteps, number(step.seq), step.sum)
+		}
+		delete(s.logs, result.Key)
+		w.replace(tableResults, []byte(result.Key), result.Data)
+	}
+	for _, key := range b.List {
+		w.insert(tableListed, number(s.seal.Listed), []byte(key))
+		s.seal.Listed++
+	}
+	return w.finish()
+}
+
+// writer changes records and keeps the seal in step. It does nothing after its
+// first error, which finish returns.
+type writer struct {
+	tx   *bolt.Tx
+	seal *seal
+	err  error
+}
+
+func (w *writer) put(t table, key, data []byte) checksum {
+	record, sum := t.wrap(key, data)
+	if w.err == nil {
+		w.err = t.in(w.tx).Put(key, record)
+	}
+	return sum
+}
+
+// insert writes under a key that is known to be new.
+func (w *writer) insert(t table, key, data []byte) checksum {
+	sum := w.put(t, key, data)
+	w.seal.Tally.add(sum)
+	return sum
+}
+
+func (w *writer) replace(t table, key, data []byte) {
+	if w.err != nil {
+		return
+	}
+	old, sum, err := t.get(w.tx, key)
+	if old != nil {
+		w.seal.Tally.remove(sum)
+	}
+	w.err = err
+	w.insert(t, key, data)
+}
+
+func (w *writer) delete(t table, key []byte, sum checksum) {
+	if w.err == nil {
+		w.err = t.in(w.tx).Delete(key)
+	}
+	w.seal.Tally.remove(sum)
+}
+
+func (w *writer) finish() error {
+	data, err := binary.Append(nil, binary.BigEndian, w.seal)
+	if err != nil {
+		return err
+	}
+	w.put(tableMeta, []byte(keySeal), data)
+	return w.err
+}

@@ -1,0 +1,67 @@
+package journal
+
+import (
+	"bytes"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/shunbft/shun/actors/dmm"
+)
+
+var _ dmm.Journal = (*Store)(nil)
+
+func (s *Store) view(f func(tx *bolt.Tx) error) error {
+	return s.use(func() error { return s.db.View(f) })
+}
+
+// Load returns the last committed state, nil if there is none, and the steps of
+// the open scopes in the order of their commits.
+func (s *Store) Load() (state []byte, steps []dmm.Entry, err error) {
+	err = s.view(func(tx *bolt.Tx) error {
+		data, _, err := tableMeta.get(tx, []byte(keyState))
+		if err != nil {
+			return err
+		}
+		state = bytes.Clone(data)
+		return tableSteps.each(tx, func(_, data []byte, _ checksum) error {
+			key, step, err := decodeStep(data)
+			steps = append(steps, dmm.Entry{Key: key, Data: bytes.Clone(step)})
+			return err
+		})
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	return state, steps, nil
+}
+
+// Result returns the result stored under a key, nil if there is none.
+func (s *Store) Result(key string) (result []byte, err error) {
+	err = s.view(func(tx *bolt.Tx) error {
+		data, _, err := tableResults.get(tx, []byte(key))
+		result = bytes.Clone(data)
+		return err
+	})
+	return result, err
+}
+
+// Listed returns up to limit keys of listed results, after the first skip.
+func (s *Store) Listed(skip uint64, limit int) (keys []string, err error) {
+	err = s.view(func(tx *bolt.Tx) error {
+		for at := skip; at < s.seal.Listed && len(keys) < limit; at++ {
+			key, _, err := tableListed.get(tx, number(at))
+			if err != nil {
+				return err
+			}
+			if key == nil {
+				return damaged("listed result %d is missing", at)
+			}
+			keys = append(keys, string(key))
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return keys, nil
+}
