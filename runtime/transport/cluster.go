@@ -1,0 +1,134 @@
+package transport
+
+import (
+	"crypto/ed25519"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/shunbft/shun/messages"
+)
+
+// Cluster is what all members must agree on before they start, and where to find
+// them. Only the addresses may differ between members, or change later.
+type Cluster struct {
+	// Committee and Coin must be those that the node is given.
+	Committee messages.Committee
+	Coin      messages.CoinSchedule
+	// Members holds process 1 first, and process n last.
+	Members []Member
+}
+
+// Member is one process of a cluster.
+type Member struct {
+	Key     PublicKey
+	Address Address
+}
+
+// Validate returns an error unless there is a member for each process, each with
+// a key of its own and a well-formed address.
+func (c Cluster) Validate() error {
+	if err := c.Committee.Validate(); err != nil {
+		return err
+	}
+	if len(c.Members) != c.Committee.N {
+		return fmt.Errorf("%w: n = %d, but there are %d members", messages.ErrCommittee, c.Committee.N, len(c.Members))
+	}
+	for i, m := range c.Members {
+		if m.Key == (PublicKey{}) {
+			return fmt.Errorf("member %d has no key", i+1)
+		}
+		if first, _ := c.Find(m.Key); int(first) != i+1 {
+			return fmt.Errorf("members %d and %d have the same key", first, i+1)
+		}
+		if err := m.Address.Validate(); err != nil {
+			return fmt.Errorf("member %d: %w", i+1, err)
+		}
+	}
+	return nil
+}
+
+// Find returns the process that has a key.
+func (c Cluster) Find(key PublicKey) (messages.ID, bool) {
+	i := slices.IndexFunc(c.Members, func(m Member) bool { return m.Key == key })
+	return messages.ID(i + 1), i >= 0
+}
+
+// Fingerprint is a short digest of all but the addresses, for operators to compare.
+func (c Cluster) Fingerprint() string {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%s %d %v", c.roster(), c.Committee.T, c.Coin))
+	return hex.EncodeToString(sum[:16])
+}
+
+// Identity names a process of this cluster and of no other, for journal.Open.
+func (c Cluster) Identity(id messages.ID) string {
+	return fmt.Sprintf("member %d of cluster %s", id, c.Fingerprint())
+}
+
+// roster is the digest of who is which process.
+func (c Cluster) roster() string {
+	sum := sha256.New()
+	for _, m := range c.Members {
+		sum.Write(m.Key[:])
+	}
+	return hex.EncodeToString(sum.Sum(nil))
+}
+
+// PublicKey is a member's Ed25519 key. As text it is "ed25519:" and its base64.
+type PublicKey [ed25519.PublicKeySize]byte
+
+const keyPrefix = "ed25519:"
+
+// PublicKeyOf returns the public half of a private key.
+func PublicKeyOf(key ed25519.PrivateKey) PublicKey { return PublicKey(key[ed25519.SeedSize:]) }
+
+// String returns the key as text.
+func (k PublicKey) String() string { return keyPrefix + base64.StdEncoding.EncodeToString(k[:]) }
+
+// MarshalText returns the key as text.
+func (k PublicKey) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
+
+// UnmarshalText reads what String returns. Its error does not repeat the text,
+// which may be a private key pasted by mistake.
+func (k *PublicKey) UnmarshalText(text []byte) error {
+	encoded, ok := strings.CutPrefix(string(text), keyPrefix)
+	raw, err := base64.StdEncoding.Strict().DecodeString(encoded)
+	if !ok || err != nil || len(raw) != len(k) {
+		return errors.New(`bad key: it must be "ed25519:" and 44 characters of base64`)
+	}
+	*k = PublicKey(raw)
+	return nil
+}
+
+// Address is where a member is dialled: a host name or IP address, and a port.
+type Address string
+
+// hostName asks for a letter in the last label, or 10.0.0.256 would be a name.
+var hostName = regexp.MustCompile(`^([\w-]+\.)*[\w-]*[A-Za-z][\w-]*\.?$`)
+
+// Validate returns an error unless the address could be dialled. It looks no name up.
+func (a Address) Validate() error {
+	host, port, err := net.SplitHostPort(string(a))
+	if err != nil {
+		return fmt.Errorf("bad address %q: write host:port, or [IPv6]:port", a)
+	}
+	if number, err := strconv.ParseUint(port, 10, 16); err != nil || number == 0 {
+		return fmt.Errorf("bad address %q: the port must be a number from 1 to 65535", a)
+	}
+	ip, err := netip.ParseAddr(host)
+	switch {
+	case host == "" || ip.IsUnspecified():
+		return fmt.Errorf("bad address %q: it needs a host that others can dial", a)
+	case err != nil && !hostName.MatchString(host):
+		return fmt.Errorf("bad address %q: %q is neither a host name nor an IP address", a, host)
+	}
+	return nil
+}

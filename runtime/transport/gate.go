@@ -1,0 +1,103 @@
+package transport
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"io"
+	"log/slog"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+
+	"google.golang.org/grpc/credentials"
+)
+
+// gate decides which connections reach the gRPC server: one for each member. It
+// bounds those that have yet to prove a key.
+type gate struct {
+	link *Link
+	log  *quietLog
+
+	mu        sync.Mutex
+	strangers []stranger // oldest first
+	members   map[*peer]net.Conn
+}
+
+type stranger struct {
+	conn net.Conn
+	from netip.Prefix
+}
+
+// admit runs the serving side of the handshake, until ctx ends at the latest.
+func (g *gate) admit(ctx context.Context, raw net.Conn) (net.Conn, credentials.AuthInfo, error) {
+	var caller *peer
+	conn := tls.Server(raw, g.link.tlsConfig(func(key PublicKey) error {
+		id, known := g.link.cluster.Find(key)
+		if !known {
+			return unknownKey(key)
+		}
+		if caller = g.link.peer(id); caller == nil {
+			return refusal("the caller has this node's own key")
+		}
+		return nil
+	}))
+	g.enter(raw)
+	err := conn.HandshakeContext(ctx)
+	g.leave(raw)
+	if err != nil {
+		// A port probe says nothing, and is not worth a line.
+		if !errors.Is(err, io.EOF) && ctx.Err() == nil {
+			g.log.print(slog.LevelWarn, "stranger refused", "from", raw.RemoteAddr().String(), "cause", err.Error())
+		}
+		return nil, nil, err
+	}
+	g.seat(caller, raw)
+	return conn, secured{caller}, nil
+}
+
+// enter makes room by closing the oldest connection of the source that has the
+// most. Turning newcomers away instead would let idle strangers lock members out.
+func (g *gate) enter(conn net.Conn) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.strangers = append(g.strangers, stranger{conn, source(conn.RemoteAddr())})
+	if len(g.strangers) <= maxStrangers {
+		return
+	}
+	counts, most := map[netip.Prefix]int{}, 0
+	for _, s := range g.strangers {
+		counts[s.from]++
+		most = max(most, counts[s.from])
+	}
+	i := slices.IndexFunc(g.strangers, func(s stranger) bool { return counts[s.from] == most })
+	_ = g.strangers[i].conn.Close()
+	g.strangers = slices.Delete(g.strangers, i, i+1)
+}
+
+func (g *gate) leave(conn net.Conn) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.strangers = slices.DeleteFunc(g.strangers, func(s stranger) bool { return s.conn == conn })
+}
+
+// seat prefers a member's new connection, since its old one may be dead unnoticed.
+func (g *gate) seat(p *peer, conn net.Conn) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if old := g.members[p]; old != nil {
+		_ = old.Close()
+	}
+	g.members[p] = conn
+}
+
+// source returns what one host commonly has: an IPv4 address, or an IPv6 /64.
+func source(addr net.Addr) netip.Prefix {
+	tcp, ok := addr.(*net.TCPAddr)
+	if !ok {
+		return netip.Prefix{}
+	}
+	ip := tcp.AddrPort().Addr().Unmap()
+	return netip.PrefixFrom(ip, min(ip.BitLen(), 64)).Masked()
+}

@@ -1,0 +1,48 @@
+package transport
+
+import (
+	"time"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// weight is what packets count for against a limit: their bytes, and a fixed
+// charge for each. So one limit bounds both their size and their number.
+type weight int
+
+const packetCharge weight = 512
+
+func weigh(packet []byte) weight { return weight(len(packet)) + packetCharge }
+
+const (
+	// frameWeight bounds a frame, unless it holds a single packet.
+	frameWeight weight = 1 << 20
+	// window is how much may be unacknowledged before a sender stops sending, and
+	// before a receiver stops reading. The last frame may overshoot it.
+	window weight = 8 << 20
+	// flowWindow is how much HTTP/2 buffers for a stream that is not being read.
+	flowWindow = 1 << 20
+	// maxSmall bounds a call's metadata, and an acknowledgement.
+	maxSmall = 4 << 10
+	// maxStrangers bounds the connections that have yet to prove a key.
+	maxStrangers = 256
+)
+
+// maxFrame is the size of the largest encoded frame.
+func maxFrame(c messages.Committee) int { return max(wire.MaxPacket(c), int(frameWeight)) + 32 }
+
+// maxBacklog is how much may wait for a peer before expendable mail is dropped.
+// Half of it is kept, and that must hold the largest packet.
+func maxBacklog(c messages.Committee) weight { return 24<<20 + 2*weight(wire.MaxPacket(c)) }
+
+const (
+	// handshakeTimeout bounds the time from dialling to being welcome.
+	handshakeTimeout = 10 * time.Second
+	// A connection is pinged after pingAfter of silence, and closed if no answer
+	// comes within pingTimeout.
+	pingAfter, pingTimeout = 10 * time.Second, 10 * time.Second
+	// The pause before redialling doubles from minPause to maxPause. A member's
+	// calls are also taken up no closer than minPause.
+	minPause, maxPause = 50 * time.Millisecond, 5 * time.Second
+)

@@ -1,0 +1,125 @@
+package transport
+
+import (
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/shunbft/shun/actors/dmm"
+)
+
+// outbox holds the packets that one peer has yet to acknowledge.
+type outbox struct {
+	// ready is raised when take may have something new.
+	ready signal
+	limit weight
+
+	mu            sync.Mutex
+	flying        [][]dmm.Packet // frames sent on this call, oldest first
+	waiting       []dmm.Packet
+	flyingWeight  weight
+	waitingWeight weight
+	packets       int
+	acked         uint64 // frames of this call
+	trimAt        weight
+	dropped       uint64
+	gap           bool // packets were dropped, and the node has yet to be told
+}
+
+func newOutbox(limit weight) *outbox {
+	return &outbox{ready: newSignal(), limit: limit, trimAt: limit}
+}
+
+func (o *outbox) push(p dmm.Packet) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.waiting = append(o.waiting, p)
+	o.waitingWeight += weigh(p.Data)
+	o.packets++
+	if o.waitingWeight > o.trimAt {
+		o.trim()
+	}
+	o.ready.raise()
+}
+
+// trim drops the oldest expendable packets, down to half the limit. It leaves
+// some, so that a peer that catches up in bursts over the limit still advances.
+func (o *outbox) trim() {
+	o.waiting = slices.DeleteFunc(o.waiting, func(p dmm.Packet) bool {
+		if o.waitingWeight <= o.limit/2 || !p.Expendable() {
+			return false
+		}
+		o.waitingWeight -= weigh(p.Data)
+		o.packets--
+		o.dropped++
+		o.gap = true
+		return true
+	})
+	o.trimAt = o.nextTrim()
+}
+
+// nextTrim leaves room to grow by a quarter even if needed mail is over the
+// limit. Otherwise every push would scan it all again.
+func (o *outbox) nextTrim() weight { return max(o.limit, o.waitingWeight+o.waitingWeight/4) }
+
+// take returns the packets of the next frame: none if none wait or the window is
+// full. It also reports, once, when the queue has drained after a drop.
+func (o *outbox) take() (frame []dmm.Packet, resync bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.flyingWeight >= window {
+		return nil, false
+	}
+	var total weight
+	for _, p := range o.waiting {
+		if len(frame) > 0 && total+weigh(p.Data) > frameWeight {
+			break
+		}
+		frame, total = append(frame, p), total+weigh(p.Data)
+	}
+	if len(frame) > 0 {
+		clear(o.waiting[:len(frame)])
+		o.waiting, o.waitingWeight = o.waiting[len(frame):], o.waitingWeight-total
+		o.flying, o.flyingWeight = append(o.flying, frame), o.flyingWeight+total
+		o.trimAt = min(o.trimAt, o.nextTrim())
+	}
+	if len(o.waiting) == 0 {
+		resync, o.gap = o.gap, false
+	}
+	return frame, resync
+}
+
+// acknowledge forgets the first so many frames of this call.
+func (o *outbox) acknowledge(frames uint64) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if sent := o.acked + uint64(len(o.flying)); frames <= o.acked || frames > sent {
+		return refusal(fmt.Sprintf("it acknowledged %d frames, after %d of the %d sent", frames, o.acked, sent))
+	}
+	for ; o.acked < frames; o.acked++ {
+		for _, p := range o.flying[0] {
+			o.flyingWeight -= weigh(p.Data)
+			o.packets--
+		}
+		o.flying[0], o.flying = nil, o.flying[1:]
+	}
+	o.ready.raise()
+	return nil
+}
+
+// rewind ends a call: what it left unacknowledged is first in line for the next.
+func (o *outbox) rewind() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if len(o.flying) > 0 {
+		o.waiting = slices.Concat(append(o.flying, o.waiting)...)
+	}
+	o.waitingWeight += o.flyingWeight
+	o.flying, o.flyingWeight, o.acked = nil, 0, 0
+}
+
+func (o *outbox) measure() (packets, bytes int, dropped uint64) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.packets, int(o.flyingWeight+o.waitingWeight) - o.packets*int(packetCharge), o.dropped
+}

@@ -1,0 +1,107 @@
+package transport
+
+import (
+	"encoding/binary"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/shunbft/shun/actors/dmm"
+)
+
+// Whatever the order of sends, acknowledgements and broken calls, each needed
+// packet is acknowledged once and in order, and each drop leads to a resync.
+func TestOutboxLosesNothingThatIsNeeded(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		o := newOutbox(8 * packetCharge)
+		var (
+			pushed, arrived []dmm.Packet
+			call            [][]dmm.Packet
+			acked           int
+			droppedAtResync uint64
+		)
+		take := func(*rapid.T) {
+			frame, resync := o.take()
+			if resync {
+				droppedAtResync = o.dropped
+			}
+			if len(frame) > 0 {
+				call = append(call, frame)
+			}
+		}
+		ack := func(t *rapid.T, upTo int) {
+			if upTo > acked {
+				require.NoError(t, o.acknowledge(uint64(upTo)))
+			}
+			for ; acked < upTo; acked++ {
+				arrived = append(arrived, call[acked]...)
+			}
+		}
+		t.Repeat(map[string]func(*rapid.T){
+			"push": func(t *rapid.T) {
+				for _, need := range rapid.SliceOfN(rapid.Bool(), 1, 6).Draw(t, "needed") {
+					p := needed(binary.BigEndian.AppendUint32(nil, uint32(len(pushed))))
+					p.Needed.Store(need)
+					pushed = append(pushed, p)
+					o.push(p)
+				}
+			},
+			"take":  take,
+			"ack":   func(t *rapid.T) { ack(t, rapid.IntRange(acked, len(call)).Draw(t, "frames")) },
+			"break": func(*rapid.T) { o.rewind(); call, acked = nil, 0 },
+		})
+		take(t)
+		ack(t, len(call))
+
+		packets, bytes, dropped := o.measure()
+		require.Zero(t, packets)
+		require.Zero(t, bytes)
+		require.Equal(t, dropped, droppedAtResync)
+		require.Len(t, arrived, len(pushed)-int(dropped))
+		for _, p := range pushed {
+			if len(arrived) > 0 && arrived[0].Needed == p.Needed {
+				arrived = arrived[1:]
+			} else {
+				require.True(t, p.Expendable())
+			}
+		}
+		require.Empty(t, arrived)
+	})
+}
+
+func TestOutboxScansNeededMailInLinearTime(t *testing.T) {
+	o, p, scanned := newOutbox(64*packetCharge), needed(nil), 0
+	const pushes = 100_000
+	for range pushes {
+		if o.waitingWeight+packetCharge > o.trimAt {
+			scanned += len(o.waiting)
+		}
+		o.push(p)
+	}
+	require.Less(t, scanned, 6*pushes)
+
+	p.Needed.Store(false)
+	for range pushes / 4 {
+		o.push(p)
+	}
+	require.LessOrEqual(t, o.waitingWeight, o.limit, "mail goes once its scope has ended")
+}
+
+func TestOutboxRefusesFalseAcknowledgements(t *testing.T) {
+	o := newOutbox(window)
+	o.push(needed(nil))
+	o.take()
+	require.ErrorContains(t, o.acknowledge(2), "acknowledged 2 frames, after 0 of the 1 sent")
+	require.NoError(t, o.acknowledge(1))
+	require.Error(t, o.acknowledge(1))
+}
+
+func TestUnpackedPacketsDoNotPinTheirFrame(t *testing.T) {
+	frame := pack([]dmm.Packet{{Data: []byte("one")}, {Data: []byte{}}, {Data: []byte("three")}})
+	packets, cost, err := unpack(frame, 100)
+	require.NoError(t, err)
+	clear(frame.GetData())
+	require.Equal(t, [][]byte{[]byte("one"), {}, []byte("three")}, packets)
+	require.Equal(t, 8+3*packetCharge, cost)
+}

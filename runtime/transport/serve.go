@@ -1,0 +1,143 @@
+package transport
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync/atomic"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/metadata"
+	grpcpeer "google.golang.org/grpc/peer"
+	"google.golang.org/grpc/status"
+
+	"github.com/shunbft/shun/messages/wire"
+	"github.com/shunbft/shun/runtime/transport/internal/linkpb"
+)
+
+// newServer returns the server that takes the peers' mail. Handshakes end with ctx.
+func (l *Link) newServer(ctx context.Context) *grpc.Server {
+	g := &gate{link: l, log: newQuietLog(l.log), members: map[*peer]net.Conn{}}
+	server := grpc.NewServer(
+		grpc.Creds(handshaker(func(c net.Conn) (net.Conn, credentials.AuthInfo, error) { return g.admit(ctx, c) })),
+		grpc.ConnectionTimeout(handshakeTimeout),
+		grpc.MaxConcurrentStreams(1),
+		grpc.MaxHeaderListSize(maxSmall),
+		grpc.MaxRecvMsgSize(maxFrame(l.cluster.Committee)),
+		grpc.StaticStreamWindowSize(flowWindow),
+		grpc.StaticConnWindowSize(flowWindow),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: pingAfter, Timeout: pingTimeout}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: pingAfter / 2}),
+		grpc.WaitForHandlers(true),
+	)
+	linkpb.RegisterLinkServer(server, service{link: l})
+	return server
+}
+
+type service struct {
+	linkpb.UnimplementedLinkServer
+	link *Link
+}
+
+// Carry serves one call. The caller is whoever the gate found it to be.
+func (s service) Carry(stream linkpb.Link_CarryServer) error {
+	ctx := stream.Context()
+	conn, _ := grpcpeer.FromContext(ctx)
+	auth, ok := conn.AuthInfo.(secured)
+	if !ok {
+		return status.Error(codes.Unauthenticated, "the connection did not pass the gate")
+	}
+	p := auth.peer
+	if err := p.inbox.turn.wait(ctx); err != nil {
+		return err
+	}
+	defer p.inbox.turn.raise()
+
+	err := s.link.answer(p, stream)
+	p.lost(inbound, err)
+	if _, ok := errors.AsType[refusal](err); ok {
+		return status.Error(codes.FailedPrecondition, err.Error())
+	}
+	return err
+}
+
+// answer welcomes a call and takes its frames. It returns why the call ended.
+func (l *Link) answer(p *peer, stream linkpb.Link_CarryServer) error {
+	ctx := stream.Context()
+	if err := p.calls.Wait(ctx); err != nil {
+		return err
+	}
+	md, _ := metadata.FromIncomingContext(ctx)
+	if err := l.checkHello(md, p.id); err != nil {
+		return err
+	}
+	if err := stream.Send(&linkpb.Ack{}); err != nil {
+		return err
+	}
+	p.up(inbound)
+	p.back.raise()
+	l.receiver.Resync(p.id)
+
+	// The acknowledger ends with the stream, and so only after this returns.
+	acks := &acknowledger{due: newSignal()}
+	l.running.Go(func() { acks.run(stream) })
+	for {
+		if err := p.inbox.awaitRoom(ctx); err != nil {
+			return err
+		}
+		frame, err := stream.Recv()
+		if err != nil {
+			return receiveError(err)
+		}
+		packets, cost, err := unpack(frame, wire.MaxPacket(l.cluster.Committee))
+		if err != nil {
+			return err
+		}
+		p.inbox.charge(cost)
+		last := len(packets) - 1
+		for _, packet := range packets[:last] {
+			l.receiver.Deliver(p.id, packet, nil)
+		}
+		// Packets are done in order, so the last one speaks for the frame.
+		l.receiver.Deliver(p.id, packets[last], func() {
+			p.inbox.release(cost)
+			acks.frameDone()
+		})
+	}
+}
+
+// receiveError tells a frame that gRPC would not take from a broken connection.
+func receiveError(err error) error {
+	if s := status.Convert(err); s.Code() == codes.ResourceExhausted || s.Code() == codes.Internal {
+		return refusal(fmt.Sprintf("bad frame: %.200s", s.Message()))
+	}
+	return errors.New("its connection to this node ended")
+}
+
+// acknowledger tells a caller how many of its frames are done, without making
+// the node wait for the network.
+type acknowledger struct {
+	frames atomic.Uint64
+	due    signal
+}
+
+func (a *acknowledger) frameDone() {
+	a.frames.Add(1)
+	a.due.raise()
+}
+
+func (a *acknowledger) run(stream linkpb.Link_CarryServer) {
+	var told uint64
+	for a.due.wait(stream.Context()) == nil {
+		if frames := a.frames.Load(); frames > told {
+			told = frames
+			if stream.Send(&linkpb.Ack{Frames: frames}) != nil {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,103 @@
+package transport
+
+import (
+	"bufio"
+	"context"
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"google.golang.org/grpc/credentials"
+)
+
+// certificate wraps a key in the certificate that TLS insists on. Peers read
+// nothing from it but the key, so no clock has to be right.
+func certificate(key ed25519.PrivateKey) (tls.Certificate, error) {
+	template := &x509.Certificate{NotBefore: time.Unix(0, 0), NotAfter: time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC)}
+	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	return tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key}, err
+}
+
+// tlsConfig suits both sides. It accepts the keys that pass check; TLS then has
+// the other side prove that it holds the private half.
+func (l *Link) tlsConfig(check func(PublicKey) error) *tls.Config {
+	return &tls.Config{
+		MinVersion:             tls.VersionTLS13,
+		Certificates:           []tls.Certificate{l.cert},
+		NextProtos:             []string{"h2"},
+		ClientAuth:             tls.RequireAnyClientCert,
+		SessionTicketsDisabled: true,
+		InsecureSkipVerify:     true, // There is no chain: VerifyConnection pins the key.
+		VerifyConnection: func(state tls.ConnectionState) error {
+			key, ok := state.PeerCertificates[0].PublicKey.(ed25519.PublicKey)
+			if !ok {
+				return refusal("unknown key: it is not an Ed25519 key")
+			}
+			return check(PublicKey(key))
+		},
+	}
+}
+
+func unknownKey(key PublicKey) error {
+	return refusal(fmt.Sprintf("unknown key: %v is not in the member list", key))
+}
+
+// secure runs the caller's side of the handshake with a peer.
+func (l *Link) secure(ctx context.Context, raw net.Conn, p *peer) (net.Conn, error) {
+	conn := tls.Client(raw, l.tlsConfig(func(key PublicKey) error {
+		switch id, known := l.cluster.Find(key); {
+		case !known:
+			return unknownKey(key)
+		case id != p.id:
+			return refusal(fmt.Sprintf("the holder of member %d's key poses as member %d at %s", id, p.id, p.Address))
+		}
+		return nil
+	}))
+	if err := conn.HandshakeContext(ctx); err != nil {
+		return nil, err
+	}
+	// In TLS 1.3 the caller is done before the server has judged its key. A gRPC
+	// server speaks first, so its first byte or its alert is the verdict.
+	reader := bufio.NewReaderSize(conn, 0)
+	if _, err := reader.Peek(1); err != nil {
+		if alert, ok := errors.AsType[*net.OpError](err); ok && alert.Op == "remote error" {
+			return nil, refusal(fmt.Sprintf("unknown key: member %d does not have this node's key in its member list (%v)", p.id, err))
+		}
+		return nil, err
+	}
+	return peekedConn{conn, reader}, nil
+}
+
+type peekedConn struct {
+	net.Conn
+	reader *bufio.Reader
+}
+
+func (c peekedConn) Read(b []byte) (int, error) { return c.reader.Read(b) }
+
+// secured tells gRPC of a connection on which this package has run TLS. gRPC's
+// own TLS would reduce the cause of a failed handshake to text, or hide it.
+type secured struct {
+	// peer is set on the serving side.
+	peer *peer
+}
+
+func (secured) AuthType() string { return "tls" }
+
+// handshaker adapts either side's handshake to gRPC.
+type handshaker func(net.Conn) (net.Conn, credentials.AuthInfo, error)
+
+func (h handshaker) ClientHandshake(_ context.Context, _ string, c net.Conn) (net.Conn, credentials.AuthInfo, error) {
+	return h(c)
+}
+func (h handshaker) ServerHandshake(c net.Conn) (net.Conn, credentials.AuthInfo, error) { return h(c) }
+func (h handshaker) Clone() credentials.TransportCredentials                            { return h }
+func (handshaker) OverrideServerName(string) error                                      { return nil }
+func (handshaker) Info() credentials.ProtocolInfo {
+	return credentials.ProtocolInfo{SecurityProtocol: "tls"}
+}
