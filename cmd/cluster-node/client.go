@@ -1,0 +1,164 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"golang.org/x/term"
+
+	"github.com/shunbft/shun/cmd/cluster-node/internal/api"
+	"github.com/shunbft/shun/messages"
+)
+
+// clientFlags are common to the commands that call a running node.
+type clientFlags struct {
+	nodeFolder
+	Timeout time.Duration `placeholder:"D" help:"Stop waiting after this long, such as 30s (default: never)."`
+}
+
+func (f *clientFlags) Validate() error {
+	if f.Timeout < 0 {
+		return errors.New("--timeout must not be negative")
+	}
+	return nil
+}
+
+// errGaveUp is a wait that the timeout or a signal ended.
+var errGaveUp = errors.New("stopped waiting for the node")
+
+func (f *clientFlags) call(ctx context.Context, do func(context.Context, api.Client) error) error {
+	settings, err := f.Dir.Settings()
+	if err != nil {
+		return err
+	}
+	token, err := f.Dir.Token()
+	if err != nil {
+		return err
+	}
+	if f.Timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(ctx, f.Timeout, fmt.Errorf("timed out after %v", f.Timeout))
+		defer cancel()
+	}
+	if err = do(ctx, api.Client{Address: settings.API.Local(), Token: token}); err != nil && ctx.Err() != nil {
+		return fmt.Errorf("%w at %s: %w", errGaveUp, settings.API.Local(), context.Cause(ctx))
+	}
+	return err
+}
+
+// name is the name of an agreement, as an argument.
+type name string
+
+func (n name) Validate() error {
+	return messages.Scope{Kind: messages.KindValue, Name: string(n)}.Validate()
+}
+
+type agreeCommand struct {
+	clientFlags
+	valueFlags
+	Name  name   `arg:"" help:"The agreement's name. Each is used once."`
+	Value string `arg:"" help:"This node's proposal, or - to read it from stdin. Put -- before a name or value that starts with a dash."`
+}
+
+func (c *agreeCommand) Run(ctx context.Context, con console) (err error) {
+	value := []byte(c.Value)
+	if c.Value == "-" {
+		if value, err = readValue(ctx, con.in); err != nil {
+			return fmt.Errorf("cannot read the value: %w", err)
+		}
+	}
+	if len(value) > messages.MaxPayload {
+		return api.ErrValueSize
+	}
+	err = c.call(ctx, func(ctx context.Context, node api.Client) error {
+		decision, err := node.Agree(ctx, string(c.Name), value)
+		if err != nil {
+			return err
+		}
+		return c.print(con.out, decision)
+	})
+	if errors.Is(err, errGaveUp) {
+		return fmt.Errorf("%w; a proposal that reached it stands, and is decided once n−t nodes have proposed", err)
+	}
+	return err
+}
+
+// readValue reads one byte past the limit at most. A signal ends it even on a
+// terminal, where the read itself cannot be interrupted.
+func readValue(ctx context.Context, in io.Reader) ([]byte, error) {
+	var value []byte
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		value, err = io.ReadAll(io.LimitReader(in, messages.MaxPayload+1))
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return value, err
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
+}
+
+type getCommand struct {
+	clientFlags
+	valueFlags
+	Name name `arg:"" help:"The agreement's name."`
+}
+
+func (c *getCommand) Run(ctx context.Context, con console) error {
+	return c.call(ctx, func(ctx context.Context, node api.Client) error {
+		decision, err := node.Value(ctx, string(c.Name))
+		if err != nil {
+			return err
+		}
+		return c.print(con.out, decision)
+	})
+}
+
+type closeCommand struct {
+	clientFlags
+	Name name `arg:"" help:"The agreement's name. One that is decided is left as it is."`
+}
+
+func (c *closeCommand) Run(ctx context.Context) error {
+	return c.call(ctx, func(ctx context.Context, node api.Client) error { return node.Close(ctx, string(c.Name)) })
+}
+
+type valueFlags struct {
+	Raw  bool `xor:"form" help:"Print exactly the value's bytes, with no newline after them."`
+	JSON bool `xor:"form" help:"Print the decision as JSON, with who proposed and whether an honest node backs it."`
+}
+
+func (f valueFlags) print(out io.Writer, d api.Decision) (err error) {
+	switch file, isFile := out.(*os.File); {
+	case f.JSON:
+		err = json.NewEncoder(out).Encode(d)
+	case f.Raw:
+		_, err = out.Write(d.Value)
+	case isFile && term.IsTerminal(int(file.Fd())):
+		_, err = fmt.Fprintln(out, displayed(string(d.Value)))
+	default:
+		_, err = fmt.Fprintf(out, "%s\n", d.Value)
+	}
+	return err
+}
+
+// displayed quotes a value that would command a terminal. It may be a liar's.
+func displayed(value string) string {
+	if strings.ContainsFunc(value, func(r rune) bool {
+		return r == unicode.ReplacementChar || unicode.IsControl(r) && r != '\n' && r != '\t'
+	}) {
+		return strconv.Quote(value)
+	}
+	return value
+}

@@ -1,0 +1,198 @@
+package api
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime"
+	"github.com/shunbft/shun/runtime/transport"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+const token = "the-token-of-this-test"
+
+// fixture serves process 1 of n, whose peers never come. With n = 1 it decides
+// alone; with more it never does.
+type fixture struct {
+	Client
+	*server
+	url string
+}
+
+func newFixture(t *testing.T, n int) fixture {
+	node, err := runtime.NewNode(nil, 1, n, new(runtime.MemoryNetwork).Link(1))
+	require.NoError(t, err)
+	cluster := transport.Cluster{Committee: messages.CommitteeOf(n), Members: make([]transport.Member, n)}
+	peers := func() (all []transport.PeerStatus) {
+		for id := range cluster.Committee.Everyone().Without(1).All() {
+			all = append(all, transport.PeerStatus{ID: id, Err: errors.New("away"), QueuedBytes: 7})
+		}
+		return all
+	}
+	handler := NewHandler(Backend{node, cluster, peers}, token, NewMetrics())
+	web := httptest.NewServer(handler)
+	t.Cleanup(func() {
+		require.NoError(t, node.Close())
+		web.Close()
+	})
+	return fixture{Client{transport.Address(web.Listener.Addr().String()), token}, handler.(*server), web.URL}
+}
+
+// curl sends "METHOD /path" as it stands.
+func (f fixture) curl(t *testing.T, line, authorization string, body io.Reader) (int, string) {
+	method, path, _ := strings.Cut(line, " ")
+	request, err := http.NewRequestWithContext(t.Context(), method, f.url+path, body)
+	require.NoError(t, err)
+	request.Header.Set("Authorization", authorization)
+	response, err := http.DefaultClient.Do(request)
+	require.NoError(t, err)
+	defer func() { _ = response.Body.Close() }()
+	text, err := io.ReadAll(response.Body)
+	require.NoError(t, err)
+	return response.StatusCode, string(text)
+}
+
+// propose starts an agreement that will wait, and returns once it does.
+func (f fixture) propose(ctx context.Context, t *testing.T, name string) <-chan error {
+	result := make(chan error, 1)
+	go func() {
+		_, err := f.Agree(ctx, name, []byte("v"))
+		result <- err
+	}()
+	require.EventuallyWithT(t, func(c *assert.CollectT) {
+		status, err := f.Status(ctx)
+		require.NoError(c, err)
+		assert.Contains(c, status.Open, Scope{"value", nameOf(name)})
+	}, time.Minute, time.Millisecond)
+	return result
+}
+
+func TestAnswersAsDocumented(t *testing.T) {
+	f := newFixture(t, 1)
+	const decision = `{"name":"a b","name_base64":"YSBi","value":"hi","value_base64":"aGk=","backed":true,"proposers":[1]}`
+	for _, c := range []struct {
+		line, body string
+		status     int
+		want       string
+	}{
+		{"GET /v1/value?name=a+b", "", 404, `"code":"undecided"`},
+		{"POST /v1/agree?name=a+b", "hi", 200, decision},
+		{"POST /v1/agree?name=a%20b", "hi", 200, decision},
+		{"POST /v1/agree?name=a+b", "ho", 409, `"code":"conflict"`},
+		{"POST /v1/close?name=a+b", "", 200, `{"name":"a b","name_base64":"YSBi"}`},
+		{"GET /v1/value?name=a+b", "", 200, decision},
+		{"POST /v1/agree?name=%ff", "\xfe", 200, `{"name_base64":"/w==","value_base64":"/g==",`},
+		{"POST /v1/agree?name=empty", "", 200, `"value":"","value_base64":"",`},
+		{"POST /v1/close?name=given-up", "", 200, `"name":"given-up"`},
+		{"POST /v1/agree?name=given-up", "", 410, `"code":"closed"`},
+		{"POST /v1/agree?name=", "", 400, `"code":"bad_name"`},
+		{"POST /v1/agree?name=" + strings.Repeat("n", messages.MaxName+1), "", 400, `"code":"bad_name"`},
+		{"POST /v1/agree", "", 400, `"code":"invalid"`},
+		{"POST /v1/agree?name=x&value=y", "", 400, `"code":"invalid"`},
+		{"POST /v1/agree?name=x&name=y", "", 400, `"code":"invalid"`},
+		{"POST /v1/agree?name=100%", "", 400, `"code":"invalid"`},
+		{"GET /v1/agree?name=x", "", 405, `"code":"wrong_method"`},
+		{"GET /v2/value?name=x", "", 404, `"code":"no_route"`},
+		{"GET /v1/status", "", 200, `"peers":[],"open":[]`},
+		{"GET /healthz", "", 200, `{"quorum":true}`},
+	} {
+		status, body := f.curl(t, c.line, "Bearer "+token, strings.NewReader(c.body))
+		require.Equal(t, c.status, status, c.line)
+		require.Contains(t, body, c.want, c.line)
+	}
+}
+
+func TestEveryRouteButHealthNeedsTheToken(t *testing.T) {
+	f := newFixture(t, 4)
+	for path, route := range f.routes {
+		for _, authorization := range []string{"", "Bearer", "Bearer wrong", "Bearer " + token[1:], "Basic " + token, token} {
+			status, body := f.curl(t, route.method+" "+path+"?name=x", authorization, nil)
+			if path == pathHealth {
+				require.Equal(t, http.StatusOK, status)
+				require.JSONEq(t, `{"quorum":false}`, body)
+			} else {
+				require.Equal(t, http.StatusUnauthorized, status, path)
+			}
+		}
+	}
+	status, err := f.Status(t.Context())
+	require.NoError(t, err)
+	require.Empty(t, status.Open)
+}
+
+func TestValueSizeIsLimitedWithOrWithoutALength(t *testing.T) {
+	f := newFixture(t, 1)
+	over := make([]byte, messages.MaxPayload+1)
+	for _, body := range []io.Reader{bytes.NewReader(over), io.MultiReader(bytes.NewReader(over))} {
+		response := httptest.NewRecorder()
+		request := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/v1/agree?name=x", body)
+		request.Header.Set("Authorization", "Bearer "+token)
+		f.ServeHTTP(response, request)
+		require.Equal(t, http.StatusRequestEntityTooLarge, response.Code)
+	}
+	decision, err := f.Agree(t.Context(), "x", over[1:])
+	require.NoError(t, err)
+	require.True(t, bytes.Equal(over[1:], decision.Value))
+}
+
+func TestWaitingRequestsAreLimitedAndLeaveWithTheirClients(t *testing.T) {
+	f := newFixture(t, 4)
+	for range maxWaiting - 1 {
+		_, err := f.occupy()
+		require.NoError(t, err)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	waiting := f.propose(ctx, t, "last")
+	_, err := f.Agree(t.Context(), "one too many", nil)
+	require.ErrorIs(t, err, messages.ErrBusy)
+
+	cancel()
+	require.ErrorIs(t, <-waiting, context.Canceled)
+	require.Eventually(t, func() bool { return len(f.waiting) < maxWaiting }, time.Minute, time.Millisecond)
+}
+
+func TestWaitingRequestIsToldOfACloseOrAStop(t *testing.T) {
+	f := newFixture(t, 4)
+	closed, stopped := f.propose(t.Context(), t, "closed"), f.propose(t.Context(), t, "stopped")
+	require.NoError(t, f.Close(t.Context(), "closed"))
+	require.ErrorIs(t, <-closed, messages.ErrScopeClosed)
+
+	require.NoError(t, f.Node.Close())
+	require.ErrorIs(t, <-stopped, messages.ErrClosed)
+	status, _ := f.curl(t, "GET /healthz", "", nil)
+	require.Equal(t, http.StatusServiceUnavailable, status)
+}
+
+func TestMetrics(t *testing.T) {
+	f := newFixture(t, 4)
+	f.propose(t.Context(), t, "open")
+	status, text := f.curl(t, "GET /metrics", "Bearer "+token, nil)
+	require.Equal(t, http.StatusOK, status)
+	for _, line := range []string{"shun_open_scopes 1", `shun_peer_connected{peer="4"} 0`, `shun_peer_queued_bytes{peer="2"} 7`} {
+		require.Contains(t, text, "\n"+line+"\n")
+	}
+	problems, err := promlint.New(strings.NewReader(text)).Lint()
+	require.NoError(t, err)
+	require.Empty(t, problems)
+}
+
+func TestClientKnowsAnotherServerFromANode(t *testing.T) {
+	other := httptest.NewServer(http.NotFoundHandler())
+	defer other.Close()
+	_, err := Client{Address: transport.Address(other.Listener.Addr().String())}.Value(t.Context(), "x")
+	require.ErrorContains(t, err, "(404 Not Found) is not a node's")
+}

@@ -1,0 +1,95 @@
+package api
+
+import (
+	"context"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/shunbft/shun/actors/dmm"
+	"github.com/shunbft/shun/runtime"
+)
+
+// scrapeTimeout bounds how long a scrape waits for a busy node.
+const scrapeTimeout = 10 * time.Second
+
+// Metrics is what one node reports to Prometheus.
+type Metrics struct {
+	agreements, commits prometheus.Histogram
+}
+
+// NewMetrics returns metrics that have seen nothing yet.
+func NewMetrics() *Metrics {
+	seconds := func(name, help string) prometheus.Histogram {
+		return prometheus.NewHistogram(prometheus.HistogramOpts{Name: name, Help: help, Buckets: prometheus.ExponentialBuckets(0.00025, 2, 17)})
+	}
+	return &Metrics{
+		agreements: seconds("shun_agree_duration_seconds", "Time from a client's proposal to its answer."),
+		commits:    seconds("shun_commit_duration_seconds", "Time that a commit to the store takes."),
+	}
+}
+
+// Timed returns a journal whose commits are measured.
+func (m *Metrics) Timed(j runtime.Journal) runtime.Journal { return timedJournal{j, m.commits} }
+
+type timedJournal struct {
+	runtime.Journal
+	commits prometheus.Observer
+}
+
+func (j timedJournal) Commit(b dmm.Batch) error {
+	defer prometheus.NewTimer(j.commits).ObserveDuration()
+	return j.Journal.Commit(b)
+}
+
+func (m *Metrics) watch(b Backend) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(m.agreements, m.commits, nodeCollector{b},
+		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
+}
+
+// nodeCollector reads the node and the link at each scrape.
+type nodeCollector struct{ Backend }
+
+// Describe names nothing, which lets Collect say what there is.
+func (nodeCollector) Describe(chan<- *prometheus.Desc) {}
+
+func (c nodeCollector) Collect(out chan<- prometheus.Metric) {
+	ctx, cancel := context.WithTimeout(context.Background(), scrapeTimeout)
+	defer cancel()
+	node, err := c.Node.Status(ctx)
+	if err != nil {
+		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
+		return
+	}
+	var labels prometheus.Labels
+	emit := func(kind prometheus.ValueType, name string, value float64, help string) {
+		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("shun_"+name, help, nil, labels), kind, value)
+	}
+	counter := func(name string, value uint64, help string) {
+		emit(prometheus.CounterValue, name+"_total", float64(value), help)
+	}
+	gauge := func(name string, value int, help string) { emit(prometheus.GaugeValue, name, float64(value), help) }
+	oneIf := map[bool]int{true: 1}
+
+	gauge("open_scopes", len(node.Open), "Scopes in memory.")
+	counter("decisions", node.Counters.Decisions, "Names decided.")
+	counter("coins", node.Counters.Coins, "Coin rounds started.")
+	counter("sent_packets", node.Counters.Messages, "Packets sent to peers.")
+	counter("sent_bytes", node.Counters.Bytes, "Bytes of those packets.")
+	counter("faults", node.Counters.Faults, "Acts of misbehaviour by peers.")
+	for _, p := range c.Peers() {
+		labels = prometheus.Labels{"peer": strconv.Itoa(int(p.ID))}
+		gauge("peer_connected", oneIf[p.Connected], "Whether mail flows both ways.")
+		gauge("peer_held", oneIf[node.Held.Has(p.ID)], "Whether the peer is shunned or owes a reveal.")
+		gauge("peer_shunned", oneIf[node.Shunned.Has(p.ID)], "Whether the peer was caught lying.")
+		gauge("peer_queued_bytes", p.QueuedBytes, "Mail that the peer has yet to acknowledge.")
+		counter("peer_dropped_packets", p.Dropped, "Expendable packets dropped for lack of room.")
+		counter("peer_connects", p.Connects, "Times that the peer became connected.")
+	}
+}

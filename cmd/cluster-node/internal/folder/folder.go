@@ -1,0 +1,173 @@
+// Package folder lays out the folder that holds all of one node.
+package folder
+
+import (
+	"cmp"
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/shunbft/shun/cmd/cluster-node/internal/config"
+	"github.com/shunbft/shun/internal/private"
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/journal"
+	"github.com/shunbft/shun/runtime/transport"
+)
+
+// The files of a folder.
+const (
+	ClusterFile  = "cluster.toml"
+	SettingsFile = "node.toml"
+	KeyFile      = "node.key"
+	TokenFile    = "api.token"
+	JournalFile  = "journal.db"
+)
+
+// minToken keeps an edited token from being empty or guessable.
+const minToken = 16
+
+// Folder is the path of a node's folder.
+type Folder string
+
+// Path returns the path of one of the folder's files.
+func (f Folder) Path(file string) string { return filepath.Join(string(f), file) }
+
+// Vacant returns an error if the folder holds any of a node's own files, or any of
+// these others.
+func (f Folder) Vacant(others ...string) error {
+	for _, file := range append([]string{KeyFile, JournalFile, TokenFile, SettingsFile}, others...) {
+		if _, err := os.Lstat(f.Path(file)); err == nil {
+			return fmt.Errorf("%s already holds a node's %s, which is never replaced: choose another folder", f, file)
+		}
+	}
+	return nil
+}
+
+// Create makes a new node, all but its cluster file. Only here is a store made,
+// and always with a new key, so that no key ever runs on a second, blank store.
+func (f Folder) Create(settings config.Settings) (transport.PublicKey, error) {
+	_, key, err := ed25519.GenerateKey(nil)
+	if err != nil {
+		return transport.PublicKey{}, err
+	}
+	return transport.PublicKeyOf(key), f.create(key, settings)
+}
+
+func (f Folder) create(key ed25519.PrivateKey, settings config.Settings) error {
+	if err := f.Vacant(); err != nil {
+		return err
+	}
+	der, err := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(string(f), 0o700); err != nil {
+		return err
+	}
+	if err := private.WriteFile(f.Path(KeyFile), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})); err != nil {
+		return err
+	}
+	return errors.Join(
+		private.WriteFile(f.Path(TokenFile), []byte(rand.Text()+"\n")),
+		private.WriteFile(f.Path(SettingsFile), []byte(config.FormatSettings(settings))),
+		journal.Create(f.Path(JournalFile)),
+		private.SyncDir(f.Path("..")),
+	)
+}
+
+// WriteCluster gives a new node its cluster file.
+func (f Folder) WriteCluster(c transport.Cluster) error {
+	return private.WriteFile(f.Path(ClusterFile), []byte(config.FormatCluster(c)))
+}
+
+// Setup is all that a node runs on, but its store.
+type Setup struct {
+	// Settings has Listen filled in.
+	config.Settings
+	Cluster transport.Cluster
+	Self    messages.ID
+	Key     ed25519.PrivateKey
+	Token   string
+}
+
+// Load reads and checks all that a node runs on, but its store.
+func (f Folder) Load() (s Setup, err error) {
+	if s.Settings, err = f.Settings(); err != nil {
+		return s, err
+	}
+	if s.Key, err = f.key(); err != nil {
+		return s, err
+	}
+	if s.Token, err = f.Token(); err != nil {
+		return s, err
+	}
+	if s.Cluster, err = config.ReadCluster(f.Path(ClusterFile)); err != nil {
+		return s, ifMissing(err, "put the cluster file there, with the entry that keygen printed for each node")
+	}
+	var member bool
+	if s.Self, member = s.Cluster.Find(transport.PublicKeyOf(s.Key)); !member {
+		return s, fmt.Errorf("%s has no member with this node's key, %v", f.Path(ClusterFile), transport.PublicKeyOf(s.Key))
+	}
+	s.Listen = cmp.Or(s.Listen, config.Bind(s.Cluster.Members[s.Self-1].Address))
+	return s, nil
+}
+
+// Settings reads the node's own settings.
+func (f Folder) Settings() (config.Settings, error) {
+	s, err := config.ReadSettings(f.Path(SettingsFile))
+	return s, ifMissing(err, "--dir must be one node's folder, as made by keygen, or by init under the names node1, node2 and so on")
+}
+
+func (f Folder) key() (ed25519.PrivateKey, error) {
+	text, err := f.secret(KeyFile)
+	if err != nil {
+		return nil, err
+	}
+	if block, _ := pem.Decode(text); block != nil {
+		parsed, _ := x509.ParsePKCS8PrivateKey(block.Bytes)
+		if key, ok := parsed.(ed25519.PrivateKey); ok {
+			return key, nil
+		}
+	}
+	return nil, fmt.Errorf("%s does not hold an Ed25519 private key in PEM form", f.Path(KeyFile))
+}
+
+// Token reads the secret that the API asks of its clients.
+func (f Folder) Token() (string, error) {
+	text, err := f.secret(TokenFile)
+	if err != nil {
+		return "", err
+	}
+	token := strings.TrimSpace(string(text))
+	if len(token) < minToken || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return "", fmt.Errorf("%s must hold one word of at least %d ASCII characters", f.Path(TokenFile), minToken)
+	}
+	return token, nil
+}
+
+// OpenJournal opens the store, and with its lock takes the whole folder.
+func (f Folder) OpenJournal(owner string) (*journal.Store, error) {
+	store, err := journal.Open(f.Path(JournalFile), owner)
+	return store, ifMissing(err, "a node never starts without its store, since it would contradict what it has sent")
+}
+
+func (f Folder) secret(file string) ([]byte, error) {
+	if err := private.Check(f.Path(file)); err != nil {
+		return nil, err
+	}
+	return config.ReadText(f.Path(file))
+}
+
+func ifMissing(err error, advice string) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%w: %s", err, advice)
+	}
+	return err
+}

@@ -1,0 +1,89 @@
+// Command cluster-node sets up, runs and queries one node of a real cluster.
+// docs/deployment.md is its manual.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"reflect"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/shunbft/shun/messages"
+)
+
+type commands struct {
+	Init   initCommand   `cmd:"" help:"Make the folders of a cluster on this machine."`
+	Keygen keygenCommand `cmd:"" help:"Make one node's folder and key, and print its entry for the cluster file."`
+	Run    runCommand    `cmd:"" help:"Run a node until SIGTERM or Ctrl-C."`
+	Agree  agreeCommand  `cmd:"" help:"Propose a value, wait, and print the agreed value. It takes n−t nodes proposing under the name."`
+	Get    getCommand    `cmd:"" help:"Print an agreed value, or exit 1 if the name is undecided."`
+	Status statusCommand `cmd:"" help:"Show a node's peers and open scopes."`
+	Close  closeCommand  `cmd:"" help:"Give up, at this node and for good, a name that will never be decided."`
+}
+
+// The exit codes.
+const (
+	exitOK = iota
+	exitFailed
+	exitWrongCall
+)
+
+// console is where a command reads and writes.
+type console struct {
+	in       io.Reader
+	out, err io.Writer
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, os.Interrupt)
+	// A second signal ends the program at once.
+	context.AfterFunc(ctx, stop)
+	os.Exit(execute(ctx, os.Args[1:], console{os.Stdin, os.Stdout, os.Stderr}))
+}
+
+func execute(ctx context.Context, args []string, c console) int {
+	helped := false
+	parser := kong.Must(new(commands),
+		kong.Name("cluster-node"),
+		kong.Description("One node of a Shun cluster: asynchronous Byzantine agreement on named values."),
+		kong.Writers(c.out, c.err),
+		kong.Exit(func(int) { helped = true }),
+		kong.KindMapper(reflect.String, kong.MapperFunc(verbatim)),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.Bind(c),
+	)
+	call, err := parser.Parse(args)
+	if helped {
+		return exitOK
+	}
+	if err != nil {
+		fmt.Fprintf(c.err, "cluster-node: %v\nSee cluster-node --help.\n", err)
+		return exitWrongCall
+	}
+	if err = call.Run(); err == nil {
+		return exitOK
+	}
+	if !errors.Is(err, errLogged) {
+		fmt.Fprintf(c.err, "cluster-node: %v\n", err)
+	}
+	if errors.Is(err, messages.ErrName) || errors.Is(err, messages.ErrTooLarge) {
+		return exitWrongCall
+	}
+	return exitFailed
+}
+
+// verbatim keeps an argument's bytes. Kong's own reader passes them through JSON,
+// which replaces those that are not UTF-8.
+func verbatim(ctx *kong.DecodeContext, target reflect.Value) error {
+	token, err := ctx.Scan.PopValue("text")
+	if err == nil {
+		target.SetString(token.String())
+	}
+	return err
+}

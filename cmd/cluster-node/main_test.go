@@ -1,0 +1,162 @@
+package main
+
+import (
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
+
+	"github.com/shunbft/shun/cmd/cluster-node/internal/api"
+	"github.com/shunbft/shun/cmd/cluster-node/internal/config"
+	"github.com/shunbft/shun/cmd/cluster-node/internal/folder"
+	"github.com/shunbft/shun/messages"
+)
+
+// The tests that run nodes are in test/cluster.
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func cli(t *testing.T, line string) (code int, stdout, stderr string) {
+	var out, err strings.Builder
+	overLimit := strings.NewReader(strings.Repeat("v", messages.MaxPayload+1))
+	code = execute(t.Context(), strings.Fields(line), console{overLimit, &out, &err})
+	return code, out.String(), err.String()
+}
+
+func succeed(t *testing.T, line string) string {
+	code, stdout, stderr := cli(t, line)
+	require.Equal(t, exitOK, code, stderr)
+	return stdout
+}
+
+func TestWrongCallExits2AndMakesNothing(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for line, want := range map[string]string{
+		"":                                     "expected one of",
+		"init":                                 "missing flags: --dir",
+		"init --dir d -n 0":                    "at least 1 process",
+		"init --dir d -n 65":                   "the most is 64",
+		"init --dir d --base-port 65529":       "--base-port must be from 1 to 65528",
+		"init --dir d --coin often":            "unknown coin schedule",
+		"keygen --dir d --id 1":                "missing flags: --address",
+		"keygen --dir d --id 1 --address a":    "bad address",
+		"keygen --dir d --id 65 --address a:1": "--id must be from 1 to 64",
+		"keygen --dir d --id 1 --address a:1 --api 7500": "bad address",
+		"run --dir d --log-format xml":                   "--log-format must be one of",
+		"agree --dir d name":                             `expected "<value>"`,
+		"agree --dir d name -":                           "a value has at most 1048576 bytes",
+		"get --dir d --raw --json name":                  "can't be used together",
+		"get --dir d --timeout=-1s name":                 "must not be negative",
+		"get --dir d " + strings.Repeat("n", 129):        "the most is 128",
+	} {
+		code, stdout, stderr := cli(t, line)
+		require.Equal(t, exitWrongCall, code, line)
+		require.Contains(t, stderr, want)
+		require.Empty(t, stdout)
+		require.NoDirExists(t, "d")
+	}
+	require.Contains(t, succeed(t, "agree --help"), "Usage: cluster-node agree")
+}
+
+func TestInitMakesPrivateFoldersOnItsPorts(t *testing.T) {
+	t.Chdir(t.TempDir())
+	succeed(t, "init --dir d -n 4 --base-port 9000 --coin always")
+
+	first, err := folder.Folder("d/node1").Load()
+	require.NoError(t, err)
+	last, err := folder.Folder("d/node4").Load()
+	require.NoError(t, err)
+	require.Equal(t, config.Settings{Listen: "127.0.0.1:9000", API: "127.0.0.1:9004"}, first.Settings)
+	require.Equal(t, config.Settings{Listen: "127.0.0.1:9003", API: "127.0.0.1:9007"}, last.Settings)
+	require.Equal(t, first.Cluster, last.Cluster)
+	require.Equal(t, messages.CoinAlways, last.Cluster.Coin)
+	require.NotEqual(t, first.Token, last.Token)
+	require.NoError(t, filepath.WalkDir("d", func(path string, entry fs.DirEntry, err error) error {
+		require.NoError(t, err)
+		info, err := entry.Info()
+		require.Zero(t, info.Mode()&0o077, path)
+		return err
+	}))
+
+	require.NoError(t, os.RemoveAll("d/node1"))
+	code, _, stderr := cli(t, "init --dir d")
+	require.Equal(t, exitFailed, code)
+	require.Contains(t, stderr, "d/node2 already holds")
+	require.NoDirExists(t, "d/node1")
+}
+
+func TestEntriesFromKeygenMakeAClusterFile(t *testing.T) {
+	t.Chdir(t.TempDir())
+	entries := succeed(t, "keygen --dir b --id 2 --address b.example:7400 --listen :7400") +
+		succeed(t, "keygen --dir a --id 1 --address a.example:7400")
+	require.NoError(t, os.WriteFile("b/cluster.toml", []byte(entries), 0o600))
+
+	b, err := folder.Folder("b").Load()
+	require.NoError(t, err)
+	require.Equal(t, messages.ID(2), b.Self)
+	require.Equal(t, config.Settings{Listen: ":7400", API: "127.0.0.1:7500"}, b.Settings)
+
+	// Not even a lost store is made again beside its key.
+	require.NoError(t, os.Remove("b/journal.db"))
+	code, _, _ := cli(t, "keygen --dir b --id 2 --address b.example:7400")
+	require.Equal(t, exitFailed, code)
+	require.NoFileExists(t, "b/journal.db")
+}
+
+func TestRunNamesWhatIsWrongWithAFolder(t *testing.T) {
+	write := func(file, text string) func() error {
+		return func() error { return os.WriteFile(file, []byte(text), 0o600) }
+	}
+	for want, harm := range map[string]func() error{
+		"--dir must be one node's folder":     func() error { return os.Remove("node1/node.toml") },
+		"put the cluster file there":          func() error { return os.Remove("node1/cluster.toml") },
+		"never starts without its store":      func() error { return os.Remove("node1/journal.db") },
+		"node.key is open to other users":     func() error { return os.Chmod("node1/node.key", 0o644) },
+		"api.token is open to other users":    func() error { return os.Chmod("node1/api.token", 0o644) },
+		"has no member with this node's key":  func() error { return os.Rename("other/node1/node.key", "node1/node.key") },
+		"does not hold an Ed25519 private":    write("node1/node.key", "key"),
+		"must hold one word of at least 16":   write("node1/api.token", "\n"),
+		"the store is damaged: the file is e": write("node1/journal.db", ""),
+		"cluster.toml:2: unknown key":         write("node1/cluster.toml", "\nmembers = 4"),
+	} {
+		t.Chdir(t.TempDir())
+		succeed(t, "init --dir . -n 1")
+		succeed(t, "init --dir other -n 1")
+		require.NoError(t, harm())
+		code, _, stderr := cli(t, "run --dir node1")
+		require.Equal(t, exitFailed, code)
+		require.Contains(t, stderr, want)
+	}
+}
+
+func TestStatusAsText(t *testing.T) {
+	status := api.Status{ID: 1, N: 5, T: 1, Coin: "always", Cluster: "f00d", Peers: []api.Peer{
+		{ID: 2, Address: "b:7400", Connected: true},
+		{ID: 3, Address: "c:7400", Connected: true, Held: true},
+		{ID: 4, Address: "d:7400", Connected: true, Held: true, Shunned: true},
+		{ID: 5, Address: "far:7400", Problem: "no answer"},
+	}, Open: []api.Scope{{Kind: "value", Name: api.Name{Bytes: []byte("a\n\xff")}}}}
+	var text strings.Builder
+	require.NoError(t, printStatus(&text, status))
+	require.Equal(t, `node 1 of 5, t = 1, coin always, cluster f00d
+peer 2  b:7400    connected
+peer 3  c:7400    connected, held
+peer 4  d:7400    connected, shunned
+peer 5  far:7400  missing: no answer
+open scopes: 1
+  value "a\n\xff"
+`, text.String())
+
+	status.Open = make([]api.Scope, shownScopes+5)
+	require.NoError(t, printStatus(&text, status))
+	require.Contains(t, text.String(), "and 5 newer ones")
+}
+
+func TestTerminalIsShownNoControlCodes(t *testing.T) {
+	require.Equal(t, "zwei\n\tZeilen ü", displayed("zwei\n\tZeilen ü"))
+	require.Equal(t, `"\x1b[2J"`, displayed("\x1b[2J"))
+	require.Equal(t, `"\x9b2J"`, displayed("\x9b2J"))
+}

@@ -1,0 +1,150 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/shunbft/shun/cmd/cluster-node/internal/api"
+	"github.com/shunbft/shun/cmd/cluster-node/internal/folder"
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime"
+	"github.com/shunbft/shun/runtime/transport"
+)
+
+// drainTimeout is how long a stopping node lets its last answers go out.
+const drainTimeout = 3 * time.Second
+
+// errLogged is a failure that the log has told of already.
+var errLogged = errors.New("see the log")
+
+type runCommand struct {
+	nodeFolder
+	LogFormat string     `default:"text" enum:"text,json" help:"The form of the log on stderr: text or json."`
+	LogLevel  slog.Level `default:"info" help:"The least to log: debug, info, warn or error. Debug adds each decision."`
+}
+
+func (c *runCommand) Run(ctx context.Context, con console) error {
+	options := &slog.HandlerOptions{Level: c.LogLevel}
+	log := slog.New(slog.NewTextHandler(con.err, options))
+	if c.LogFormat == "json" {
+		log = slog.New(slog.NewJSONHandler(con.err, options))
+	}
+	if err := run(ctx, c.Dir, log); err != nil {
+		log.Error("node failed", "error", err)
+		return errLogged
+	}
+	log.Info("node stopped")
+	return nil
+}
+
+// run takes the store's lock before any port, and closes in the reverse order.
+func run(ctx context.Context, dir folder.Folder, log *slog.Logger) (err error) {
+	setup, err := dir.Load()
+	if err != nil {
+		return err
+	}
+	cluster := setup.Cluster
+	store, err := dir.OpenJournal(cluster.Identity(setup.Self))
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, store.Close()) }()
+
+	clients, err := new(net.ListenConfig).Listen(ctx, "tcp", string(setup.API))
+	if err != nil {
+		return fmt.Errorf("cannot serve the API: %w", err)
+	}
+	defer func() { _ = clients.Close() }()
+	link, err := newLink(ctx, setup, log)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, link.Close()) }()
+
+	metrics := api.NewMetrics()
+	node, err := runtime.NewNode(nil, setup.Self, cluster.Committee.N, link,
+		runtime.WithTolerance(cluster.Committee.T), runtime.WithCoinSchedule(cluster.Coin), runtime.WithJournal(metrics.Timed(store)))
+	if err != nil {
+		return err
+	}
+	log.Info("node running", "id", setup.Self, "n", cluster.Committee.N, "t", cluster.Committee.T,
+		"cluster", cluster.Fingerprint(), "listen", setup.Listen, "api", setup.API)
+	if tcp, ok := clients.Addr().(*net.TCPAddr); ok && !tcp.IP.IsLoopback() {
+		log.Warn("the API is plain HTTP and not on loopback: whoever sees its traffic has the token")
+	}
+	handler := api.NewHandler(api.Backend{Node: node, Cluster: cluster, Peers: link.Peers}, setup.Token, metrics)
+	return serve(ctx, node, clients, handler, log)
+}
+
+func newLink(ctx context.Context, setup folder.Setup, log *slog.Logger) (*transport.Link, error) {
+	peers, err := new(net.ListenConfig).Listen(ctx, "tcp", string(setup.Listen))
+	if err != nil {
+		return nil, fmt.Errorf("cannot listen for peers (%s can name another address): %w", folder.SettingsFile, err)
+	}
+	link, err := transport.New(transport.Config{Cluster: setup.Cluster, Key: setup.Key, Listener: peers, Logger: log})
+	if err != nil {
+		return nil, errors.Join(err, peers.Close())
+	}
+	return link, nil
+}
+
+// serve answers clients until ctx ends or something fails, and closes the node.
+func serve(ctx context.Context, node *runtime.Node, clients net.Listener, handler http.Handler, log *slog.Logger) error {
+	server := &http.Server{
+		Handler:           handler,
+		ReadHeaderTimeout: 10 * time.Second,
+		IdleTimeout:       2 * time.Minute,
+		MaxHeaderBytes:    16 << 10,
+		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}
+	var running sync.WaitGroup
+	defer running.Wait()
+	failed := make(chan error, 1)
+	running.Go(func() { failed <- server.Serve(clients) })
+	running.Go(func() { logEvents(ctx, node, log) })
+
+	var err error
+	select {
+	case <-ctx.Done():
+	case <-node.Done():
+	case err = <-failed:
+	}
+	// Closing the node first answers the requests that wait on it.
+	err = errors.Join(err, node.Close())
+	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
+	defer cancel()
+	if server.Shutdown(drain) != nil {
+		err = errors.Join(err, server.Close())
+	}
+	return err
+}
+
+// logEvents ends with the node. It quotes names, and never logs a value.
+func logEvents(ctx context.Context, node *runtime.Node, log *slog.Logger) {
+	events, err := node.Subscribe(ctx)
+	if err != nil {
+		return // The node is stopping, and serve says why.
+	}
+	for event := range events {
+		switch e := event.(type) {
+		case messages.ValueDecision:
+			log.Debug("decided", "scope", messages.Scope{Kind: messages.KindValue, Name: e.Name}.String(), "bytes", len(e.Value), "backed", e.Backed)
+		case messages.Shunning:
+			log.Warn("peer shunned", "peer", e.Liar, "scope", e.Scope.String())
+		case messages.Fault:
+			args := []any{"peer", e.Peer, "kind", e.Kind, "detail", e.Detail, "count", e.Count}
+			if e.Scope != (messages.Scope{}) {
+				args = append(args, "scope", e.Scope.String())
+			}
+			log.Warn("peer misbehaved", args...)
+		case messages.Missed:
+			log.Warn("the log fell behind", "events_skipped", e.Events)
+		}
+	}
+}

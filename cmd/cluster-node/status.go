@@ -1,0 +1,66 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"text/tabwriter"
+
+	"github.com/shunbft/shun/cmd/cluster-node/internal/api"
+)
+
+// shownScopes keeps the text to one screen.
+const shownScopes = 10
+
+type statusCommand struct {
+	clientFlags
+	JSON bool `help:"Print JSON, with every open scope."`
+}
+
+func (c *statusCommand) Run(ctx context.Context, con console) error {
+	return c.call(ctx, func(ctx context.Context, node api.Client) error {
+		status, err := node.Status(ctx)
+		if err != nil {
+			return err
+		}
+		if c.JSON {
+			return json.NewEncoder(con.out).Encode(status)
+		}
+		return printStatus(con.out, status)
+	})
+}
+
+func printStatus(out io.Writer, s api.Status) error {
+	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(w, "node %d of %d, t = %d, coin %s, cluster %s\n", s.ID, s.N, s.T, s.Coin, s.Cluster)
+	for _, p := range s.Peers {
+		fmt.Fprintf(w, "peer %d\t%s\t%s\n", p.ID, p.Address, standing(p))
+	}
+	fmt.Fprintf(w, "open scopes: %d\n", len(s.Open))
+	for i, scope := range s.Open {
+		if i == shownScopes {
+			fmt.Fprintf(w, "  and %d newer ones\n", len(s.Open)-i)
+			break
+		}
+		fmt.Fprintf(w, "  %s %q\n", scope.Kind, scope.Bytes)
+	}
+	return w.Flush()
+}
+
+func standing(p api.Peer) string {
+	text := "connected"
+	if !p.Connected {
+		text = "missing"
+	}
+	switch {
+	case p.Shunned:
+		text += ", shunned"
+	case p.Held:
+		text += ", held"
+	}
+	if p.Problem != "" {
+		text += ": " + p.Problem
+	}
+	return text
+}
