@@ -47,14 +47,20 @@ func (g *gate) admit(ctx context.Context, raw net.Conn) (net.Conn, credentials.A
 	err := conn.HandshakeContext(ctx)
 	g.leave(raw)
 	if err != nil {
-		// A port probe says nothing, and is not worth a line.
-		if !errors.Is(err, io.EOF) && ctx.Err() == nil {
+		if !brokeOff(err) && ctx.Err() == nil {
 			g.log.print(slog.LevelWarn, "stranger refused", "from", raw.RemoteAddr().String(), "cause", err.Error())
 		}
 		return nil, nil, err
 	}
 	g.seat(caller, raw)
 	return conn, secured{caller}, nil
+}
+
+// brokeOff reports whether a connection just ended, as a port probe's or a killed
+// member's does. That is not worth a line.
+func brokeOff(err error) bool {
+	failed, ok := errors.AsType[*net.OpError](err)
+	return errors.Is(err, io.EOF) || ok && failed.Op != opAlert
 }
 
 // enter makes room by closing the oldest connection of the source that has the

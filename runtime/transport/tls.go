@@ -15,6 +15,9 @@ import (
 	"google.golang.org/grpc/credentials"
 )
 
+// opAlert is how crypto/tls marks an alert from the other side.
+const opAlert = "remote error"
+
 // certificate wraps a key in the certificate that TLS insists on. Peers read
 // nothing from it but the key, so no clock has to be right.
 func certificate(key ed25519.PrivateKey) (tls.Certificate, error) {
@@ -65,7 +68,7 @@ func (l *Link) secure(ctx context.Context, raw net.Conn, p *peer) (net.Conn, err
 	// server speaks first, so its first byte or its alert is the verdict.
 	reader := bufio.NewReaderSize(conn, 0)
 	if _, err := reader.Peek(1); err != nil {
-		if alert, ok := errors.AsType[*net.OpError](err); ok && alert.Op == "remote error" {
+		if alert, ok := errors.AsType[*net.OpError](err); ok && alert.Op == opAlert {
 			return nil, refusal(fmt.Sprintf("unknown key: member %d does not have this node's key in its member list (%v)", p.id, err))
 		}
 		return nil, err
