@@ -23,8 +23,8 @@ type Receiver interface {
 	// Deliver hands over a packet that the link knows to come from a peer.
 	// Nobody may change data afterwards.
 	//
-	// If done is not nil, it is called, in the order of delivery, once the
-	// packet has been acted on and the process would not miss it after a crash;
+	// If done is not nil, it is called, in the order of that peer's packets, once
+	// the packet has been acted on and the process would not miss it after a crash;
 	// or never, if the process stops first. It must not block. A link that faces
 	// a network bounds the packets of each peer that are not yet done.
 	Deliver(from messages.ID, data []byte, done func())

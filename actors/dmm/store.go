@@ -21,6 +21,7 @@ type store struct {
 	batch      Batch
 	pending    map[messages.Scope]result // the batch's results
 	stateStale bool
+	read       int // bytes of results and pages, since it was last zeroed
 
 	replaying bool
 	replay    []Entry
@@ -96,6 +97,7 @@ func (s *store) list(id messages.Scope) { s.batch.List = append(s.batch.List, ke
 
 func (s *store) get(id messages.Scope) (r result, ended bool) {
 	if r, ended = s.pending[id]; ended {
+		s.read += len(r.outcome)
 		return r, true
 	}
 	data, err := s.journal.Result(keyOf(id))
@@ -103,6 +105,7 @@ func (s *store) get(id messages.Scope) (r result, ended bool) {
 	if data == nil {
 		return r, false
 	}
+	s.read += len(data)
 	in := storedReader(data)
 	r.ending = ending(in.Within("ending", uint64(endDecided), uint64(endFailed)))
 	r.proposal, r.outcome = in.Bytes("a proposal", len(data)), in.Bytes("an outcome", len(data))
@@ -116,6 +119,7 @@ func (s *store) get(id messages.Scope) (r result, ended bool) {
 func (s *store) page(skip uint64) []messages.Scope {
 	keys, err := s.journal.Listed(skip, wire.PageSize)
 	must("listing results", err)
+	s.read += len(keys) * messages.MaxName
 	names := make([]messages.Scope, len(keys))
 	for i, key := range keys {
 		names[i] = scopeOf(key)

@@ -1,9 +1,17 @@
 package dmm
 
 import (
+	"math"
+	"slices"
+
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
+
+// maxTurnRead is how many stored bytes one peer's mail may cause a turn to read.
+// The rest of its mail waits for the next, since a short question can have an
+// answer of megabytes.
+const maxTurnRead = 1 << 20
 
 // turn holds what the turn under way has touched, and what it will let out.
 type turn struct {
@@ -43,16 +51,23 @@ func (d *dmm) takeInbox() {
 	for _, c := range d.turn.calls {
 		d.serve(c)
 	}
-	for _, a := range in.arrivals {
+	var read [math.MaxUint8 + 1]int // by sender
+	in.arrivals = slices.DeleteFunc(in.arrivals, func(a *arrival) bool {
+		if read[a.from] >= maxTurnRead {
+			return false
+		}
+		d.store.read = 0
 		d.receive(a.from, a.data)
+		read[a.from] += d.store.read
 		if a.done != nil {
 			d.turn.dones = append(d.turn.dones, a.done)
 		}
-	}
+		return true
+	})
 	for peer := range (in.resyncs & d.peers).All() {
 		d.resync(peer)
 	}
-	in.arrivals, in.resyncs = emptied(in.arrivals), 0
+	in.resyncs = 0
 }
 
 // returned counts a job back, and carries on once the whole wave is.
