@@ -103,8 +103,9 @@ func (d *dmm) restore() {
 		d.inbox.resyncs = d.peers
 	case len(steps) > 0:
 		panic(errors.New("loading the journal: it has steps but no state"))
-	case d.store.durable:
-		must("writing the journal", d.store.journal.Commit(Batch{State: d.encodeState()}))
+	default:
+		// The identity goes with the first step. Until then a wrong one can be mended.
+		d.store.stateStale = true
 	}
 	d.store.replaying, d.store.replay = true, steps
 	d.wake()
