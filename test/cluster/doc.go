@@ -1,0 +1,6 @@
+// Package cluster tests cluster-node from outside, as real processes on loopback.
+//
+// Two kinds of go-between stand on the links. A proxy moves bytes, and can cut or
+// swallow them. A tap holds every key, so it reads each packet: it fails the test
+// if a node ever contradicts itself, and can delay mail to force a coin.
+package cluster
