@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"slices"
+
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -24,7 +26,11 @@ var earlyFault = Fault{Name: "early", New: func(p *Puppet) Behaviour {
 			}
 		},
 		Send: func(_ messages.ID, packet *wire.Packet) bool {
-			packet.Private = ahead(packet.Private, mailAhead, func(m *wire.Private) *messages.Round { return &m.Session.Sharing.Round })
+			// It can foresee only its own sharings. Guessing at the others' points would
+			// cost it its place as their confirmer.
+			own := slices.DeleteFunc(slices.Clone(packet.Private), func(m wire.Private) bool { return m.Session.Sharing.Dealer != p.Self })
+			future := ahead(own, mailAhead, func(m *wire.Private) *messages.Round { return &m.Session.Sharing.Round })[len(own):]
+			packet.Private = append(packet.Private, future...)
 			return true
 		},
 	}

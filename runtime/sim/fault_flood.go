@@ -45,7 +45,7 @@ func floodScope(p *Puppet, to messages.ID, scope messages.Scope, size int) {
 		packet.Private = append(packet.Private, wire.Private{
 			Part: part, Kind: wire.Point, Session: wire.Session{Sharing: sharing, Dealer: p.Self, Moderator: to}, Data: filler,
 		})
-		packet.Relays = append(packet.Relays, wire.Relay{Part: part, Origin: to, Seq: wire.Seq(2 + i), Phase: wire.Echo, Payload: filler})
+		packet.Relays = append(packet.Relays, wire.Relay{Part: part, Origin: to, Seq: wire.Seq(1000 + i), Phase: wire.Echo, Payload: filler})
 	}
 	p.Send(to, &packet)
 }

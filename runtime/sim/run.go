@@ -113,6 +113,7 @@ func (h *harness) start(system *actor.ActorSystem) error {
 		hooks.Sessions = probe.WantsSessions(h.watcher)
 		process, err := dmm.Spawn(system, dmm.Config{
 			Self: id, Committee: h.Committee, Coins: h.Coins, Link: link{h, id}, Colocated: true, Probe: hooks,
+			GoroutinePerActor: h.goroutinePerActor,
 		})
 		if err != nil {
 			return err

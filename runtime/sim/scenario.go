@@ -53,6 +53,8 @@ type Scenario struct {
 	// Progress, if set, is told how many outputs the honest processes have so far,
 	// of how many.
 	Progress func(done, total int)
+
+	goroutinePerActor bool // for tests of live runs
 }
 
 // Validate returns an error that names the first thing wrong with the scenario.

@@ -1,0 +1,201 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/shunbft/shun/internal/probe"
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// record runs a scenario that passes, and returns what the checkers knew of it.
+func record(t *testing.T, s Scenario) (h *history) {
+	t.Helper()
+	passes(t, func(ctx context.Context, s Scenario) (*Result, error) {
+		return play(ctx, s, func(harness *harness) engine {
+			h = harness.history
+			return newSimulation(harness)
+		})
+	}, s)
+	return h
+}
+
+var (
+	coins   = messages.Scope{Kind: messages.KindCoin, Name: series}
+	secrets = messages.Scope{Kind: messages.KindSharing, Name: series}
+)
+
+func (h *history) add(process messages.ID, scope messages.Scope, what probe.Happening) {
+	h.observe(probe.Event{Process: process, Scope: scope, What: what})
+}
+
+func (h *history) editValue(edit func(*messages.ValueDecision)) {
+	for id := range h.honest.All() {
+		d := h.ends[id-1].outputs[0].(messages.ValueDecision)
+		edit(&d)
+		h.ends[id-1].outputs[0] = d
+	}
+}
+
+func revealIn(scope messages.Scope, round messages.Round) *wire.Packet {
+	session := wire.Session{Sharing: wire.Sharing{Round: round, Dealer: 1}, Dealer: 1, Moderator: 1}
+	payload := encodeWhole(&wire.Bundle{Reveals: []wire.Reveal{{Session: session, Monitors: 1}}})
+	return &wire.Packet{Scope: scope, Relays: []wire.Relay{{Origin: 1, Seq: 999, Phase: wire.Send, Payload: payload}}}
+}
+
+// Each case forges one thing in the record of a good run.
+func TestEveryCheckCanFail(t *testing.T) {
+	firstSharing := wire.Sharing{Round: 1, Dealer: 1}
+	cases := []struct {
+		check, says string
+		protocol    Protocol
+		forge       func(*history)
+	}{
+		{"termination", "nothing is left to deliver", Agree, func(h *history) { h.ends[1].outputs[0] = nil }},
+		{"termination", "a call to process 1 failed", Agree, func(h *history) { h.failed(1, errors.New("boom")) }},
+		{"termination", "halted", Agree, func(h *history) { h.ends[0].err = errors.New("halted") }},
+		{"termination", "process 3 has no output", Broadcast, func(h *history) { h.honest, h.ends[2].outputs = h.honest.Without(1), nil }},
+		{"agreement", "1 and 2 differ", Agree, func(h *history) {
+			d := h.ends[1].outputs[0].(messages.Decision)
+			h.ends[1].outputs[0] = messages.Decision{Name: d.Name, Bit: 1 - d.Bit}
+		}},
+		{"validity", "no honest process proposed", Agree, func(h *history) { h.Inputs = make([]string, 4) }},
+		{"validity", "not what the honest dealer", Broadcast, func(h *history) { h.Inputs = []string{"other"} }},
+		{"validity", "did not propose", Value, func(h *history) { h.Inputs = make([]string, 4) }},
+		{"validity", "fewer than n−t", Value, func(h *history) { h.editValue(func(d *messages.ValueDecision) { d.Subset = d.Subset[:2] }) }},
+		{"validity", "most frequent", Value, func(h *history) { h.editValue(func(d *messages.ValueDecision) { d.Value = nil }) }},
+		{"validity", "Backed", Value, func(h *history) { h.editValue(func(d *messages.ValueDecision) { d.Backed = !d.Backed }) }},
+		{"broadcast", "different versions", Coin, func(h *history) { h.add(2, coins, probe.Applied{Origin: 1, Seq: 1}) }},
+		{"broadcast", "never sent it", Coin, func(h *history) { h.add(2, coins, probe.Applied{Origin: 1, Seq: 999}) }},
+		{"broadcast", "not delivered as", Coin, func(h *history) { h.broadcasts.at(h.broadcasts.keys[0]).sentSum++ }},
+		{"totality", "was delivered by {2}", Coin, func(h *history) { h.add(2, coins, probe.Applied{Origin: 1, Seq: 999}) }},
+		{"totality", "completed at {2}", Share, func(h *history) { h.add(2, secrets, probe.Completed{Sharing: wire.Sharing{Round: 9, Dealer: 3}}) }},
+		{"binding", "nobody new", Share, func(h *history) { h.add(2, secrets, probe.Reconstructed{Sharing: firstSharing}) }},
+		{"binding", "nobody new", Coin, func(h *history) {
+			h.add(2, coins, probe.Caught{Liar: 4, Session: wire.Session{Sharing: firstSharing}}) // shunned before
+			h.add(2, coins, probe.Reconstructed{Sharing: firstSharing})
+		}},
+		{"spoiling", "more than 3 rounds", Coin, func(h *history) {
+			for round := range messages.Round(4) {
+				for dealer := range h.honest.All() {
+					h.add(2, coins, probe.Reconstructed{Sharing: wire.Sharing{Round: round + 1, Dealer: dealer}})
+				}
+			}
+		}},
+		{"cover", "reaches outside", Coin, func(h *history) { h.add(2, coins, probe.Opened{Round: 1, Cover: 1}) }},
+		{"secrecy", "before it had opened", Coin, func(h *history) { h.sent(1, revealIn(coins, 9)) }},
+		{"secrecy", "before it had opened", Coin, func(h *history) {
+			h.add(1, coins, probe.Opened{Round: 9}) // its own word is not enough
+			h.sent(1, revealIn(coins, 9))
+		}},
+		{"secrecy", "before it had opened", Share, func(h *history) { h.sent(1, revealIn(secrets, 9)) }},
+		{"blame", "shuns the honest {2}", Agree, func(h *history) { h.ends[0].status.Shunned = messages.SetOf(2) }},
+		{"blame", "holds the honest {2}", Agree, func(h *history) { h.ends[0].status.Held = messages.SetOf(2) }},
+		{"blame", "reported honest process 2", Agree, func(h *history) { h.reported(1, messages.Fault{Peer: 2}) }},
+		{"cleanup", "1 actors left", Agree, func(h *history) { h.ends[0].afterClosing.Counters.LiveActors++ }},
+		{"cleanup", "has not retired", Agree, func(h *history) {
+			h.ends[0].afterClosing.Open = []messages.Scope{{Kind: messages.KindAgreement, Name: "agree-1"}}
+		}},
+	}
+	covered := map[string]bool{}
+	for _, c := range cases {
+		covered[c.check] = true
+		t.Run(c.check+"/"+c.says, func(t *testing.T) {
+			s := scenario(c.protocol, 4)
+			if c.check == "spoiling" {
+				s.Count = 4
+			}
+			h := record(t, s)
+			c.forge(h)
+			var r Result
+			h.judge(&r)
+			assert.ErrorContains(t, verdict(t, &r, c.check), c.says)
+		})
+	}
+	assert.Len(t, covered, len(properties))
+}
+
+func verdict(t *testing.T, r *Result, name string) error {
+	t.Helper()
+	for _, c := range r.Checks {
+		if c.Name == name {
+			return c.Err
+		}
+	}
+	require.Failf(t, "no such check", "%s", name)
+	return nil
+}
+
+type cheat struct {
+	fifo
+	next func(*Mail) *Mail
+}
+
+func (c *cheat) Next() *Mail { return c.next(c.fifo.Next()) }
+
+func cheating(next func(*Mail) *Mail) Schedule {
+	return Schedule{New: func(*View) Scheduler { return &cheat{next: next} }}
+}
+
+func TestARunThatDoesNotFinishFails(t *testing.T) {
+	cancelled, cancel := context.WithCancel(t.Context())
+	cancel()
+	for _, c := range []struct {
+		says  string
+		run   func(context.Context, Scenario) (*Result, error)
+		ctx   context.Context
+		spoil func(*Scenario)
+	}{
+		{"limit of 10 steps", Run, t.Context(), func(s *Scenario) { s.MaxSteps = 10 }},
+		{"withheld", Run, t.Context(), func(s *Scenario) { s.Schedule = cheating(func(*Mail) *Mail { return nil }) }},
+		{"not waiting", Run, t.Context(), func(s *Scenario) { s.Schedule = cheating(func(m *Mail) *Mail { return new(*m) }) }},
+		{"cut short", Run, cancelled, func(*Scenario) {}},
+		{"cut short", RunLive, cancelled, func(*Scenario) {}},
+	} {
+		s := scenario(Agree, 4)
+		c.spoil(&s)
+		r, err := c.run(c.ctx, s)
+		require.NoError(t, err)
+		assert.ErrorContains(t, verdict(t, r, "termination"), c.says)
+	}
+}
+
+func TestAFaultIsConfinedToItsOwnProcess(t *testing.T) {
+	heard := 0
+	spy := Fault{New: func(p *Puppet) Behaviour {
+		p.Self = 2 // changes nothing but the fault's own view
+		return Behaviour{
+			Start: func() { p.SendBytes(1, []byte("not a packet")) },
+			Hear: func(_ messages.ID, packet *wire.Packet) {
+				for _, m := range packet.Private {
+					heard++
+					if m.Kind == wire.Share {
+						assert.EqualValues(t, 4, m.Session.Moderator)
+					}
+				}
+				for _, m := range packet.Relays {
+					clear(m.Payload) // others are sent these same bytes
+				}
+			},
+		}
+	}}
+	s := scenario(Share, 4, spy)
+	envelopes := 0
+	s.Schedule = cheating(func(m *Mail) *Mail {
+		for _, p := range m.Private() {
+			envelopes++
+			assert.Nil(t, p.Data)
+		}
+		return m
+	})
+	r := passes(t, Run, s)
+	require.Len(t, r.Faults, 1)
+	assert.EqualValues(t, 4, r.Faults[0].Peer)
+	assert.Positive(t, heard)
+	assert.Greater(t, envelopes, 3*heard/2, "it hears only its own mail")
+}

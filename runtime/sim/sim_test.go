@@ -1,0 +1,223 @@
+package sim
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
+
+	"github.com/shunbft/shun/messages"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+var protocols = []Protocol{Agree, Value, Coin, Share, Broadcast}
+
+// scenario returns a run with split inputs, whose last t processes have a fault if
+// one is given.
+func scenario(protocol Protocol, n int, fault ...Fault) Scenario {
+	s := Scenario{Protocol: protocol, Committee: messages.CommitteeOf(n), Faults: map[messages.ID]Fault{}}
+	switch protocol {
+	case Agree, Value:
+		for i := range n {
+			s.Inputs = append(s.Inputs, strconv.Itoa(i%2))
+		}
+	case Share, Broadcast:
+		s.Inputs = []string{"text"}
+	case Coin:
+	}
+	for i := range s.Committee.T * len(fault) {
+		s.Faults[messages.ID(n-i)] = fault[0]
+	}
+	return s
+}
+
+func passes(t *testing.T, run func(context.Context, Scenario) (*Result, error), s Scenario) *Result {
+	t.Helper()
+	r, err := run(t.Context(), s)
+	require.NoError(t, err)
+	require.NoError(t, r.Err())
+	return r
+}
+
+func TestEverySizeLive(t *testing.T) {
+	for _, n := range []int{1, 2, 3, 4, 5, 6, 7, 10} {
+		for i, fault := range [][]Fault{nil, {silentFault}, {liarFault}} {
+			for _, protocol := range protocols {
+				s := scenario(protocol, n, fault...)
+				if i > 0 && len(s.Faults) == 0 {
+					continue
+				}
+				t.Run(fmt.Sprintf("%s/n=%d/%s", protocol, n, [...]string{"honest", "silent", "liars"}[i]), func(t *testing.T) {
+					for _, s.goroutinePerActor = range []bool{false, true} {
+						if s.goroutinePerActor && n == 10 && protocol == Coin {
+							break // slow under the race detector, and the sharing covers it
+						}
+						r := passes(t, RunLive, s)
+						require.Len(t, r.Outputs, n-len(s.Faults))
+						assert.Len(t, r.Outputs[1], 1)
+					}
+				})
+			}
+		}
+	}
+}
+
+func TestEveryFaultLive(t *testing.T) {
+	for _, fault := range Faults() {
+		for _, protocol := range protocols {
+			t.Run(fault.Name+"/"+string(protocol), func(t *testing.T) {
+				s := scenario(protocol, 4, fault)
+				s.Count, s.Coins = 2, messages.CoinAlways
+				assert.Len(t, passes(t, RunLive, s).Outputs[1], 2)
+			})
+		}
+	}
+}
+
+func TestAShortSweepIsClean(t *testing.T) {
+	const runs = 60
+	told := 0
+	failures, finished := Sweep(t.Context(), 1, runs, func(Scenario, *Result) { told++ })
+	assert.Empty(t, failures)
+	assert.Equal(t, runs, finished)
+	assert.Equal(t, runs, told)
+}
+
+func TestDrawCoversEverything(t *testing.T) {
+	seen := map[string]bool{}
+	for seed := range uint64(2000) {
+		s := Draw(seed)
+		require.NoError(t, s.Validate())
+		seen[string(s.Protocol)], seen[s.Schedule.Name], seen[fmt.Sprint(s.Committee.N)] = true, true, true
+		for _, fault := range s.Faults {
+			seen[fault.Name] = true
+		}
+	}
+	const sizes = 5
+	assert.Len(t, seen, len(protocols)+len(schedules)+len(faults)+sizes)
+}
+
+func TestTheSameSeedGivesTheSameRun(t *testing.T) {
+	for i, fault := range Faults() {
+		t.Run(fault.Name, func(t *testing.T) {
+			t.Parallel()
+			s := scenario(protocols[i%3], 4, fault)
+			s.Seed, s.Schedule, s.Coins = 7, schedules[i%len(schedules)], messages.CoinAlways
+			first, again := passes(t, Run, s), passes(t, Run, s)
+			first.Elapsed, again.Elapsed = 0, 0
+			assert.Equal(t, first, again)
+
+			s.Seed, s.Schedule = 8, randomSchedule
+			assert.NotEqual(t, first.Digest, passes(t, Run, s).Digest)
+		})
+	}
+}
+
+// The digest pins a run across machines. A change to what processes send, or when,
+// changes it too: take the new one, and refresh the seeds that the docs quote.
+func TestDigestIsTheSameOnEveryMachine(t *testing.T) {
+	s := scenario(Agree, 4, liarFault)
+	s.Seed, s.Schedule = 1, splitSchedule
+	assert.Equal(t, "9ea97524453f102053c553f7a4bce75f", passes(t, Run, s).Digest)
+}
+
+func TestSplitForcesACoin(t *testing.T) {
+	for n, seeds := range map[int]uint64{4: 8, 7: 2} {
+		for seed := range seeds {
+			s := scenario(Agree, n)
+			s.Seed, s.Schedule = seed, splitSchedule
+			r := passes(t, Run, s)
+			assert.Positive(t, r.Coins, "n = %d, seed %d", n, seed)
+			assert.Greater(t, r.Rounds, 3)
+		}
+	}
+}
+
+func TestSplitDividesAnAgreementOnValues(t *testing.T) {
+	s := scenario(Value, 4)
+	s.Schedule, s.Count = splitSchedule, 3
+	assert.Positive(t, passes(t, Run, s).Coins)
+}
+
+func TestLateLiesSpoilRoundsWithinTheBound(t *testing.T) {
+	for _, fault := range []Fault{liarFault, slyLiarFault} {
+		spoiled := 0
+		for seed := range uint64(8) {
+			s := scenario(Coin, 4, fault)
+			s.Seed, s.Schedule, s.Count = seed, lateLiesSchedule, 5
+			r := passes(t, Run, s)
+			assert.LessOrEqual(t, len(r.Spoiled), len(r.Shunned))
+			spoiled += len(r.Spoiled)
+		}
+		assert.Positive(t, spoiled, fault.Name)
+	}
+}
+
+func TestTheCoinFallsBothWays(t *testing.T) {
+	const flips, bound = 160, 0.448
+	s := scenario(Coin, 4)
+	s.Count = flips
+	r := passes(t, Run, s)
+
+	var unanimous [2]float64
+	for round := range flips {
+		bit := r.Outputs[1][round].(messages.Coin).Bit
+		if !slices.ContainsFunc([]messages.ID{2, 3, 4}, func(id messages.ID) bool { return r.Outputs[id][round].(messages.Coin).Bit != bit }) {
+			unanimous[bit]++
+		}
+	}
+	threeSigma := 3 * math.Sqrt(bound*(1-bound)/flips)
+	assert.Greater(t, unanimous[0]/flips, bound-threeSigma)
+	assert.Greater(t, unanimous[1]/flips, bound-threeSigma)
+}
+
+// A fault that did nothing would pass every check.
+func TestFaultsAreNoticed(t *testing.T) {
+	for name, want := range map[string][]messages.FaultKind{
+		"liar":       {messages.FaultReveal},
+		"sly-liar":   {messages.FaultReveal},
+		"early":      {messages.FaultReveal},
+		"bad-dealer": {messages.FaultDeal, messages.FaultStatement},
+		"garbage":    {messages.FaultPacket, messages.FaultStatement},
+		"replay":     {messages.FaultPacket},
+	} {
+		fault, err := FaultNamed(name)
+		require.NoError(t, err)
+		s := scenario(Coin, 4, fault)
+		s.Count = 8
+		var got []messages.FaultKind
+		for _, report := range passes(t, Run, s).Faults {
+			got = append(got, report.Kind)
+		}
+		assert.Subset(t, got, want, name)
+	}
+}
+
+func TestBadScenarios(t *testing.T) {
+	for want, spoil := range map[string]func(*Scenario){
+		"n must exceed 3t":          func(s *Scenario) { s.Committee.T = 2 },
+		"9 is not among 1 to 4":     func(s *Scenario) { s.Faults[9] = liarFault },
+		"5 is not among 1 to 4":     func(s *Scenario) { s.Late = messages.SetOf(5) },
+		"has no New":                func(s *Scenario) { s.Faults[1] = Fault{} },
+		"2 processes are faulty":    func(s *Scenario) { s.Faults[1], s.Faults[2] = liarFault, liarFault },
+		"the count is -1":           func(s *Scenario) { s.Count = -1 },
+		"2000 in parallel":          func(s *Scenario) { s.Parallel = 2000 },
+		"unknown protocol":          func(s *Scenario) { s.Protocol = "vote" },
+		"takes 4 inputs":            func(s *Scenario) { s.Inputs = s.Inputs[1:] },
+		"a bit is 0 or 1":           func(s *Scenario) { s.Inputs[0] = "2" },
+		"but the most is 8192":      func(s *Scenario) { s.Protocol, s.Inputs = Share, []string{string(make([]byte, 8193))} },
+		"too large for one machine": func(s *Scenario) { *s = scenario(Coin, 40) },
+	} {
+		s := scenario(Agree, 4)
+		spoil(&s)
+		_, err := Run(t.Context(), s)
+		assert.ErrorContains(t, err, want)
+	}
+}
