@@ -99,7 +99,7 @@ func heapInUse() int {
 func TestAPeerFarBehindCatchesUpInAFlood(t *testing.T) {
 	const rounds = 20
 	tr := play(t, sim.Scenario{
-		Protocol: sim.Coin, Committee: four, Count: rounds, Late: messages.SetOf(3), Faults: faulty(t, 4, "flood"),
+		Protocol: sim.Coin, Committee: four, Count: rounds, Late: messages.SetOf(3), Faults: fourth(t, "flood"),
 	}, script{func(m *sim.Mail) bool { return m.To() == 3 && m.Scope().Name == "series" }})
 
 	_, aheadAt := first(tr, 1, func(e probe.Flipped) bool { return e.Round == rounds })

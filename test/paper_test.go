@@ -101,7 +101,7 @@ func TestA1NoTupleAfterAnMThatOmitsTheMonitor(t *testing.T) {
 // With t silent, a process has only n−t−1 others to pair with.
 func TestA2AProcessPairsWithItself(t *testing.T) {
 	s := sharing(1)
-	s.Faults = faulty(t, 4, "silent")
+	s.Faults = fourth(t, "silent")
 	tr := play(t, s, nil)
 
 	trio := messages.SetOf(1, 2, 3)
@@ -139,7 +139,7 @@ func TestA3AShunnedProcessesStatementsStillCount(t *testing.T) {
 // A liar that only the dealer can catch must not get to lie to that dealer again.
 func TestA4TheDealerKeepsOutWhomItShuns(t *testing.T) {
 	const rounds = 6
-	tr := play(t, sim.Scenario{Protocol: sim.Coin, Committee: four, Count: rounds, Faults: faulty(t, 4, "sly-liar")}, nil)
+	tr := play(t, sim.Scenario{Protocol: sim.Coin, Committee: four, Count: rounds, Faults: fourth(t, "sly-liar")}, nil)
 
 	require.Len(t, tr.Shunned, 1, "no monitor can tell")
 	victim := tr.Shunned[0].By
@@ -218,7 +218,7 @@ func TestA6AllReconstructOnceTPlus1Ask(t *testing.T) {
 
 // Had a process acted on early mail, nothing would precede that round.
 func TestA7EarlyMailWaitsForItsRound(t *testing.T) {
-	tr := play(t, sim.Scenario{Protocol: sim.Coin, Committee: four, Count: 2, Faults: faulty(t, 4, "early")}, nil)
+	tr := play(t, sim.Scenario{Protocol: sim.Coin, Committee: four, Count: 2, Faults: fourth(t, "early")}, nil)
 
 	inRound2 := func(p wire.Private) bool { return p.Session.Sharing.Round == 2 }
 	for id := messages.ID(1); id <= 3; id++ {

@@ -207,12 +207,12 @@ func (tr *transcript) pointAt(id wire.Session, monitor, confirmer messages.ID) i
 	})
 }
 
-// faulty returns the faults of a scenario in which one process has a built-in one.
-func faulty(t testing.TB, id messages.ID, name string) map[messages.ID]sim.Fault {
+// fourth returns the faults of a scenario in which process 4 has a built-in one.
+func fourth(t testing.TB, name string) map[messages.ID]sim.Fault {
 	t.Helper()
 	fault, err := sim.FaultNamed(name)
 	require.NoError(t, err)
-	return map[messages.ID]sim.Fault{id: fault}
+	return map[messages.ID]sim.Fault{4: fault}
 }
 
 // editing returns the faults of a scenario in which one process edits its bundles.

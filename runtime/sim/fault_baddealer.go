@@ -37,7 +37,7 @@ var badDealerFault = Fault{Name: "bad-dealer", New: func(p *Puppet) Behaviour {
 				case trick == allInconsistent, trick == oneInconsistent && to == victim:
 					scramble(p.Rand, m.Data)
 				case trick == oddLength && to == victim:
-					packet.Private[i].Data = append(m.Data, 0) //nolint:gocritic // m is a copy of that entry
+					packet.Private[i].Data = append(m.Data, 0)
 				case trick == otherLength && to == victim:
 					packet.Private[i].Data = slices.Concat(m.Data, m.Data)
 				}
