@@ -1,0 +1,74 @@
+package dmm
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+func TestMailFromOutsideTheCommitteeIsRefused(t *testing.T) {
+	n := start(t, Config{Committee: four})
+	for _, from := range []messages.ID{0, 1, 5, 255} {
+		n.feed(from, wire.Packet{Scope: named(messages.KindBroadcast, "x"), Notice: wire.Called})
+		n.Resync(from)
+	}
+	assert.Equal(t, messages.Status{Self: 1, Committee: four, Counters: messages.Counters{Refused: 4}}, n.status())
+}
+
+func TestMailForANameThatIsNotOpenStartsNothing(t *testing.T) {
+	s := &script{node: start(t, Config{Committee: four}), scope: named(messages.KindAgreement, "x")}
+	s.deliver(2, 1, encode(input(1, 0)))
+	s.sendRows(nth(1))
+	s.announce(2, 1)
+	s.announce(3, 1)
+	assert.Equal(t, messages.Status{Self: 1, Committee: four}, s.status())
+}
+
+func TestFaultsArePublishedEverMoreRarely(t *testing.T) {
+	n := start(t, Config{Committee: four})
+	for range 9 {
+		n.Deliver(3, []byte("garbage"), nil)
+	}
+	n.Deliver(4, nil, nil)
+	var counts []uint64
+	for _, f := range only[messages.Fault](n.events) {
+		assert.Equal(t, messages.FaultPacket, f.Kind)
+		counts = append(counts, 10*uint64(f.Peer)+f.Count)
+	}
+	assert.Equal(t, []uint64{31, 32, 34, 38, 41}, counts, "the peer, and then its count")
+	assert.Equal(t, uint64(10), n.status().Counters.Faults)
+}
+
+func TestNothingOfAMalformedPacketCounts(t *testing.T) {
+	n, id := start(t, Config{Committee: four}), named(messages.KindBroadcast, "x")
+	n.feed(2, wire.Packet{Scope: id, Notice: wire.Called, Decided: []wire.Decided{{}}})
+	assert.Empty(t, n.status().Open)
+	assert.Equal(t, []messages.Event{
+		messages.Fault{Peer: 2, Kind: messages.FaultPacket, Scope: id, Detail: "a broadcast decides nothing", Count: 1},
+	}, n.events)
+}
+
+func TestEachMachinesFaultsAreReported(t *testing.T) {
+	for name, misbehave := range map[string]func(*script){
+		"ba":   func(s *script) { s.say(fourth, wire.Bundle{Ballots: []wire.Ballot{{Round: 1, Stage: wire.Vote}}}) },
+		"coin": func(s *script) { s.say(fourth, wire.Bundle{CoinSets: []wire.CoinSet{{Round: 1}}}) },
+		"svss": func(s *script) {
+			s.whisper(4, wire.Rows, wire.Session{Sharing: wire.Sharing{Round: 1, Dealer: 4}}, []byte{1})
+		},
+		"mwsvss": func(s *script) { s.say(fourth, wire.Bundle{Confirmers: sets(0, watched(nth(1)))}) },
+	} {
+		s := newScript(t, four, messages.KindAgreement)
+		if name != "ba" {
+			s = newScript(t, four, messages.KindCoin)
+			s.flip()
+		}
+		misbehave(s)
+		if faults := only[messages.Fault](s.events); assert.Len(t, faults, 1, name) {
+			assert.Equal(t, messages.ID(4), faults[0].Peer)
+			assert.Equal(t, s.scope, faults[0].Scope)
+		}
+	}
+}
