@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -135,7 +136,8 @@ func TestSIGTERMAnswersWaitersAndKeepsTheirProposals(t *testing.T) {
 	go func() { waiter <- n.do("agree", "name", "first") }()
 	eventually(t, func(c *assert.CollectT) { assert.Len(c, n.status(c).Open, 1) })
 
-	require.NoError(t, n.process.Signal(syscall.SIGTERM))
+	// However many signals come, the stop is clean.
+	require.Eventually(t, func() bool { return n.process.Signal(syscall.SIGTERM) != nil }, patience, 100*time.Microsecond)
 	require.Zero(t, n.awaitExit())
 	require.Contains(t, n.log(), "node stopped")
 	require.Equal(t, output{1, "", "cluster-node: node is closed\n"}, await(t, "the waiter", waiter))
