@@ -41,7 +41,7 @@ func (s *Store) write(tx *bolt.Tx, b dmm.Batch) error {
 	tableSteps.in(tx).FillPercent = 1
 	tableListed.in(tx).FillPercent = 1
 
-	if tableMeta.in(tx).Get([]byte(keyOwner)) == nil {
+	if tableMeta.record(tx, []byte(keyOwner)) == nil {
 		w.insert(tableMeta, []byte(keyOwner), []byte(s.owner))
 	}
 	if b.State != nil {
@@ -77,7 +77,7 @@ type writer struct {
 func (w *writer) put(t table, key, data []byte) checksum {
 	record, sum := t.wrap(key, data)
 	if w.err == nil {
-		w.err = t.in(w.tx).Put(key, record)
+		w.err = t.put(w.tx, key, record)
 	}
 	return sum
 }
@@ -94,16 +94,15 @@ func (w *writer) replace(t table, key, data []byte) {
 		return
 	}
 	old, sum, err := t.get(w.tx, key)
-	if old != nil {
-		w.seal.Tally.remove(sum)
+	if w.err = err; old != nil {
+		w.delete(t, key, sum)
 	}
-	w.err = err
 	w.insert(t, key, data)
 }
 
 func (w *writer) delete(t table, key []byte, sum checksum) {
 	if w.err == nil {
-		w.err = t.in(w.tx).Delete(key)
+		w.err = t.delete(w.tx, key)
 	}
 	w.seal.Tally.remove(sum)
 }

@@ -12,7 +12,8 @@ import (
 	"github.com/shunbft/shun/actors/dmm"
 )
 
-// sample is a closed store with branch pages, overflow pages and inline buckets.
+// sample is a closed store with branch pages, overflow pages, and buckets both
+// inline and nested.
 type sample struct {
 	path  string
 	file  []byte // up to the last page in use
@@ -30,6 +31,9 @@ func newSample(t *testing.T) sample {
 			key := fmt.Sprintf("name%d%d", turn, i)
 			x.keys, b.List = append(x.keys, key), append(b.List, key)
 			b.Results = append(b.Results, dmm.Entry{Key: key, Data: bytes.Repeat([]byte(key), 40)})
+		}
+		if turn == 0 {
+			b.Results[0].Data = make([]byte, largeRecord)
 		}
 		require.NoError(t, s.Commit(b))
 	}

@@ -85,7 +85,7 @@ func read(t require.TestingT, s *Store, keys []string) contents {
 func TestStoreMatchesItsNaiveTwinAcrossRestarts(t *testing.T) {
 	keys := []string{"a", "ab", "a\x00", "\xff", "seal", "x/../y"}
 	data := rapid.Custom(func(t *rapid.T) []byte {
-		return bytes.Repeat([]byte{rapid.Byte().Draw(t, "byte")}, rapid.SampledFrom([]int{1, 90, 9000}).Draw(t, "size"))
+		return bytes.Repeat([]byte{rapid.Byte().Draw(t, "byte")}, rapid.SampledFrom([]int{1, 90, 9000, largeRecord}).Draw(t, "size"))
 	})
 	entry := rapid.Custom(func(t *rapid.T) dmm.Entry {
 		return dmm.Entry{Key: rapid.SampledFrom(keys).Draw(t, "key"), Data: data.Draw(t, "data")}
@@ -124,6 +124,19 @@ func TestRetiredScopeKeepsOnlyItsResult(t *testing.T) {
 		require.Zero(t, tableSteps.in(tx).Stats().KeyN)
 		return nil
 	}))
+}
+
+func TestLargeRecordIsNotRewrittenWithItsNeighbours(t *testing.T) {
+	s := opened(t, created(t))
+	large := make([]byte, 1<<20)
+	require.NoError(t, s.Commit(dmm.Batch{Steps: []dmm.Entry{{Key: "a", Data: large}}, Results: []dmm.Entry{{Key: "b", Data: large}}}))
+	size := func() (bytes int64) {
+		require.NoError(t, s.db.View(func(tx *bolt.Tx) error { bytes = tx.Size(); return nil }))
+		return bytes
+	}
+	before := size()
+	require.NoError(t, s.Commit(dmm.Batch{Steps: []dmm.Entry{{Key: "a", Data: []byte{1}}}, Results: []dmm.Entry{{Key: "c", Data: []byte{1}}}}))
+	require.Less(t, size()-before, int64(len(large)), "a copy would need new pages")
 }
 
 func TestOpenNeverStartsBlank(t *testing.T) {

@@ -2,10 +2,12 @@ package journal
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"hash/crc32"
 
 	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 )
 
 // format is the version of the layout in this file.
@@ -65,9 +67,45 @@ func (t table) unwrap(key, record []byte) ([]byte, checksum, error) {
 
 func (t table) in(tx *bolt.Tx) *bolt.Bucket { return tx.Bucket([]byte(t)) }
 
+// A record over largeRecord bytes lies in a bucket of its own, under keyLarge.
+// bbolt rewrites a whole leaf for any change in it, and keeps several records in
+// each however large they are.
+const largeRecord, keyLarge = 16 << 10, "record"
+
+// record returns nil if there is none.
+func (t table) record(tx *bolt.Tx, key []byte) []byte {
+	if record := t.in(tx).Get(key); record != nil {
+		return record
+	}
+	if own := t.in(tx).Bucket(key); own != nil {
+		return own.Get([]byte(keyLarge))
+	}
+	return nil
+}
+
+// put may replace a small record by a small one. Otherwise the key must be free.
+func (t table) put(tx *bolt.Tx, key, record []byte) error {
+	if len(record) <= largeRecord {
+		return t.in(tx).Put(key, record)
+	}
+	own, err := t.in(tx).CreateBucket(key)
+	if err != nil {
+		return err
+	}
+	return own.Put([]byte(keyLarge), record)
+}
+
+func (t table) delete(tx *bolt.Tx, key []byte) error {
+	err := t.in(tx).Delete(key)
+	if errors.Is(err, bolterrors.ErrIncompatibleValue) {
+		return t.in(tx).DeleteBucket(key)
+	}
+	return err
+}
+
 // get returns the data under a key, nil if there is none.
 func (t table) get(tx *bolt.Tx, key []byte) ([]byte, checksum, error) {
-	record := t.in(tx).Get(key)
+	record := t.record(tx, key)
 	if record == nil {
 		return nil, 0, nil
 	}
@@ -77,6 +115,9 @@ func (t table) get(tx *bolt.Tx, key []byte) ([]byte, checksum, error) {
 // each checks and visits the records in the order of their keys.
 func (t table) each(tx *bolt.Tx, visit func(key, data []byte, sum checksum) error) error {
 	return t.in(tx).ForEach(func(key, record []byte) error {
+		if record == nil {
+			record = t.record(tx, key)
+		}
 		data, sum, err := t.unwrap(key, record)
 		if err != nil {
 			return err
