@@ -25,6 +25,8 @@ const (
 	flowWindow = 1 << 20
 	// maxSmall bounds a call's metadata, and an acknowledgement.
 	maxSmall = 4 << 10
+	// maxAnswer is more than the answer to a greeting takes in any committee.
+	maxAnswer = 32 << 10
 	// maxStrangers bounds the connections that have yet to prove a key.
 	maxStrangers = 256
 )

@@ -45,17 +45,39 @@ func (o *outbox) push(p dmm.Packet) {
 // trim drops the oldest expendable packets, down to half the limit. It leaves
 // some, so that a peer that catches up in bursts over the limit still advances.
 func (o *outbox) trim() {
-	o.waiting = slices.DeleteFunc(o.waiting, func(p dmm.Packet) bool {
-		if o.waitingWeight <= o.limit/2 || !p.Expendable() {
+	o.remove(func(p dmm.Packet) bool {
+		if !p.Expendable() {
 			return false
 		}
-		o.waitingWeight -= weigh(p.Data)
-		o.packets--
 		o.dropped++
 		o.gap = true
 		return true
 	})
+	// A peer can ask about an open scope without end, and take no answer. The
+	// answers are needed, but all alike, and one that has yet to go speaks for all.
+	seen := map[string]bool{}
+	o.remove(func(p dmm.Packet) bool {
+		if len(p.Data) > maxAnswer {
+			return false
+		}
+		before := len(seen)
+		seen[string(p.Data)] = true
+		return len(seen) == before
+	})
 	o.trimAt = o.nextTrim()
+}
+
+// remove offers the waiting packets to spare, oldest first, while they weigh over
+// half the limit.
+func (o *outbox) remove(spare func(dmm.Packet) bool) {
+	o.waiting = slices.DeleteFunc(o.waiting, func(p dmm.Packet) bool {
+		if o.waitingWeight <= o.limit/2 || !spare(p) {
+			return false
+		}
+		o.waitingWeight -= weigh(p.Data)
+		o.packets--
+		return true
+	})
 }
 
 // nextTrim leaves room to grow by a quarter even if needed mail is over the

@@ -73,12 +73,13 @@ func TestOutboxLosesNothingThatIsNeeded(t *testing.T) {
 func TestOutboxScansNeededMailInLinearTime(t *testing.T) {
 	o, p, scanned := newOutbox(64*packetCharge), needed(nil), 0
 	const pushes = 100_000
-	for range pushes {
-		if o.waitingWeight+packetCharge > o.trimAt {
+	for i := range uint32(pushes) {
+		if p.Data = binary.BigEndian.AppendUint32(nil, i); o.waitingWeight+weigh(p.Data) > o.trimAt {
 			scanned += len(o.waiting)
 		}
 		o.push(p)
 	}
+	require.Len(t, o.waiting, pushes)
 	require.Less(t, scanned, 6*pushes)
 
 	p.Needed.Store(false)
@@ -86,6 +87,19 @@ func TestOutboxScansNeededMailInLinearTime(t *testing.T) {
 		o.push(p)
 	}
 	require.LessOrEqual(t, o.waitingWeight, o.limit, "mail goes once its scope has ended")
+}
+
+func TestOutboxDoesNotGrowWithRepeatedAnswers(t *testing.T) {
+	o := newOutbox(64 * packetCharge)
+	o.push(needed([]byte("said once")))
+	for range 10_000 {
+		o.push(needed([]byte("welcome")))
+		require.LessOrEqual(t, o.waitingWeight, o.limit)
+	}
+	frame, resync := o.take()
+	require.Equal(t, "said once", string(frame[0].Data))
+	require.Equal(t, "welcome", string(frame[1].Data))
+	require.False(t, resync, "nothing was lost")
 }
 
 func TestOutboxRefusesFalseAcknowledgements(t *testing.T) {
