@@ -28,8 +28,9 @@ var properties = []property{
 	{name: "agreement", claim: "All honest processes got the same outputs.", protocols: deciding, check: (*history).agreement},
 	{name: "validity", claim: "Each output is one that the honest inputs allow.", protocols: deciding, check: (*history).validity},
 	{name: "broadcast", claim: "Honest processes delivered the same bundles, and an honest origin's unchanged.", check: (*history).consistency},
-	{name: "totality", claim: "What one honest process delivered or completed, all did, unless the scope had retired.", check: (*history).totality, atRest: true},
+	{name: "totality", claim: "Outside agreements, what one honest process delivered or completed all did, and all reconstructed what was opened.", check: (*history).totality, atRest: true},
 	{name: "binding", claim: "No secret came out wrong or split without a new shunning.", protocols: []Protocol{Coin, Share}, check: (*history).binding, atRest: true},
+	{name: "fidelity", claim: "Each coin and secret that a caller got follows from what its process reconstructed.", protocols: sharing, check: (*history).fidelity},
 	{name: "spoiling", claim: "At most t(n−t) coin rounds of a scope were spoiled.", protocols: flipping, check: (*history).spoiling},
 	{name: "cover", claim: "Every honest H lay inside every honest cover.", protocols: flipping, check: (*history).cover},
 	{name: "secrecy", claim: "No honest process revealed a share before its round or sharing had opened.", protocols: sharing, check: (*history).secrecy},
@@ -141,8 +142,15 @@ func (h *history) totality() error {
 	}
 	for _, id := range h.sharings.keys {
 		s := h.sharings.at(id)
-		if !id.scope.Kind.Decides() && (s.completeAt != 0 || s.dealt != nil) && s.completeAt != h.honest {
+		if id.scope.Kind.Decides() || (s.completeAt == 0 && s.dealt == nil) {
+			continue
+		}
+		if s.completeAt != h.honest {
 			return fmt.Errorf("%v completed at %v, not at all of %v", id, s.completeAt, h.honest)
+		}
+		opened := id.scope.Kind == messages.KindCoin || s.openers[lowest(h.honest)].Len() > h.Committee.T
+		if opened && len(s.outcomes) < h.honest.Len() {
+			return fmt.Errorf("%v is complete and open, but only %d honest processes reconstructed it", id, len(s.outcomes))
 		}
 	}
 	return nil

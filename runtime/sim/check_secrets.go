@@ -3,6 +3,7 @@ package sim
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/shunbft/shun/messages"
@@ -12,7 +13,13 @@ import (
 // broken reports whether honest processes got different secrets, or not the honest
 // dealer's.
 func (s *sharingRecord) broken() bool {
-	return len(s.outcomes) > 1 || (len(s.outcomes) == 1 && s.dealt != nil && s.outcomes[0] != *s.dealt)
+	want := s.dealt
+	for _, got := range s.outcomes { // any order gives the same answer
+		if want = cmp.Or(want, &got); got != *want {
+			return true
+		}
+	}
+	return false
 }
 
 // binding wants a price for each broken sharing: an honest process has caught a lie
@@ -76,6 +83,67 @@ func (h *history) cover() error {
 		}
 	}
 	return nil
+}
+
+// fidelity ties what callers got to the reconstructions that the other checks judge.
+// It works each coin out afresh, with a threshold of its own.
+func (h *history) fidelity() error {
+	threshold := coinThreshold(h.Committee)
+	for _, id := range h.rounds.keys {
+		r := h.rounds.at(id)
+		for self := range h.honest.All() {
+			if flip, flipped := r.flips[self]; flipped && flip.Bit != h.coinAt(self, id, threshold) {
+				return fmt.Errorf("the coin of process %d in %v does not follow from its secrets", self, id)
+			}
+		}
+	}
+	for self := range h.honest.All() {
+		for _, output := range h.ends[self-1].outputs {
+			traced := true
+			switch o := output.(type) {
+			case messages.Coin:
+				flip, flipped := h.round(roundID{place{scope: messages.Scope{Kind: messages.KindCoin, Name: o.Series}}, o.Round}).flips[self]
+				traced = flipped && flip.Bit == o.Bit
+			case messages.Secret:
+				at := place{scope: messages.Scope{Kind: messages.KindSharing, Name: o.Sharing.Series}}
+				got, done := h.sharing(sharingID{at, wire.Sharing{Round: o.Sharing.Index, Dealer: o.Sharing.Dealer}}).outcomes[self]
+				traced = done && got == outcome{o.Valid, string(o.Bytes)}
+			}
+			if !traced {
+				return fmt.Errorf("the caller of process %d got a result that the process did not reach", self)
+			}
+		}
+	}
+	return nil
+}
+
+func (h *history) coinAt(self messages.ID, id roundID, threshold int) messages.Bit {
+	r := h.rounds.at(id)
+	for j := range r.ownHeard[self].All() {
+		var value byte
+		for dealer := range r.flips[self].Attached[j-1].All() {
+			if o := h.sharing(sharingID{id.place, wire.Sharing{Round: id.round, Dealer: dealer}}).outcomes[self]; len(o.secret) == h.Committee.N {
+				value ^= o.secret[j-1]
+			}
+		}
+		if int(value) < threshold {
+			return 0
+		}
+	}
+	return 1
+}
+
+// coinThreshold is θ, by floating point where the coin uses exact arithmetic.
+func coinThreshold(c messages.Committee) (best int) {
+	n, t := float64(c.N), float64(c.T)
+	core, bestOdds := math.Ceil(((n-t)*(n-t)-n*t)/(n-2*t)), 0.0
+	for theta := 1; theta < 256; theta++ {
+		above := 1 - float64(theta)/256
+		if odds := min(math.Pow(above, n), 1-math.Pow(above, core)); odds > bestOdds {
+			best, bestOdds = theta, odds
+		}
+	}
+	return best
 }
 
 func (h *history) secrecy() error { return h.premature }

@@ -75,6 +75,14 @@ func TestEveryCheckCanFail(t *testing.T) {
 		{"broadcast", "not delivered as", Coin, func(h *history) { h.broadcasts.at(h.broadcasts.keys[0]).sentSum++ }},
 		{"totality", "was delivered by {2}", Coin, func(h *history) { h.add(2, coins, probe.Applied{Origin: 1, Seq: 999}) }},
 		{"totality", "completed at {2}", Share, func(h *history) { h.add(2, secrets, probe.Completed{Sharing: wire.Sharing{Round: 9, Dealer: 3}}) }},
+		{"totality", "only 3 honest", Coin, func(h *history) { delete(h.sharing(sharingID{place{scope: coins}, firstSharing}).outcomes, 2) }},
+		{"fidelity", "did not reach", Share, func(h *history) { h.ends[0].outputs[0].(messages.Secret).Bytes[0]++ }},
+		{"fidelity", "did not reach", Coin, func(h *history) { h.ends[0].outputs[0] = messages.Coin{Series: series, Round: 1, Bit: 2} }},
+		{"fidelity", "does not follow", Coin, func(h *history) {
+			flip := h.round(roundID{place{scope: coins}, 1}).flips[2]
+			flip.Bit ^= 1
+			h.add(2, coins, flip)
+		}},
 		{"binding", "nobody new", Share, func(h *history) { h.add(2, secrets, probe.Reconstructed{Sharing: firstSharing}) }},
 		{"binding", "nobody new", Coin, func(h *history) {
 			h.add(2, coins, probe.Caught{Liar: 4, Session: wire.Session{Sharing: firstSharing}}) // shunned before

@@ -84,13 +84,14 @@ type roundRecord struct {
 	covers, heard []messages.Set
 	counted       messages.Set // the dealers whose secrets reached some honest output
 	ownHeard      map[messages.ID]messages.Set
+	flips         map[messages.ID]probe.Flipped
 }
 
 type sharingRecord struct {
 	firstSeen  int
 	openers    map[messages.ID]messages.Set // whose OPEN each process has applied
 	dealt      *outcome                     // if the dealer is honest
-	outcomes   []outcome                    // the distinct ones
+	outcomes   map[messages.ID]outcome
 	completeAt messages.Set
 	catches    []Shunning
 }
@@ -110,7 +111,8 @@ func newHistory(s Scenario) *history {
 func (h *history) round(id roundID) *roundRecord {
 	r := h.rounds.at(id)
 	if r.startedAt == nil {
-		r.startedAt, r.supporters, r.ownHeard = map[messages.ID]int{}, map[messages.ID]messages.Set{}, map[messages.ID]messages.Set{}
+		r.startedAt, r.flips = map[messages.ID]int{}, map[messages.ID]probe.Flipped{}
+		r.supporters, r.ownHeard = map[messages.ID]messages.Set{}, map[messages.ID]messages.Set{}
 	}
 	return r
 }
@@ -118,7 +120,7 @@ func (h *history) round(id roundID) *roundRecord {
 func (h *history) sharing(id sharingID) *sharingRecord {
 	s := h.sharings.at(id)
 	if s.openers == nil {
-		s.firstSeen, s.openers = h.clock, map[messages.ID]messages.Set{}
+		s.firstSeen, s.openers, s.outcomes = h.clock, map[messages.ID]messages.Set{}, map[messages.ID]outcome{}
 	}
 	return s
 }
@@ -186,6 +188,7 @@ func (h *history) observe(e probe.Event) {
 		r.covers, r.heard = append(r.covers, what.Cover), append(r.heard, what.Heard)
 	case probe.Flipped:
 		r := h.round(roundID{at, what.Round})
+		r.flips[self] = what
 		for j := range r.ownHeard[self].All() {
 			r.counted |= what.Attached[j-1]
 		}
@@ -195,10 +198,7 @@ func (h *history) observe(e probe.Event) {
 		s := h.sharing(sharingID{at, what.Sharing})
 		s.completeAt = s.completeAt.With(self)
 	case probe.Reconstructed:
-		s := h.sharing(sharingID{at, what.Sharing})
-		if o := (outcome{what.Valid, string(what.Secret)}); !slices.Contains(s.outcomes, o) {
-			s.outcomes = append(s.outcomes, o)
-		}
+		h.sharing(sharingID{at, what.Sharing}).outcomes[self] = outcome{what.Valid, string(what.Secret)}
 	case probe.Caught:
 		pair, s := Shunning{self, what.Liar}, h.sharing(sharingID{at, what.Session.Sharing})
 		if what.New {
