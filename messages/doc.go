@@ -3,7 +3,8 @@
 //
 // Send a [Request] by value, with a sender to answer to. Every request gets
 // one [Reply]: the one named in its documentation, or a [Failure]. After a
-// [Subscribe], the sender also gets each [Event].
+// [Subscribe], the sender also gets each [Event]. As with any actor, mail that
+// reaches the PID while the node is stopping gets no reply.
 //
 // Byte slices are copied when the node takes a request up, so leave them alone
 // until the reply. Those in a reply or event belong to the caller.

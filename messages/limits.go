@@ -12,6 +12,10 @@ const (
 	MaxSecret = 8 << 10
 	// MaxOpenScopes is how many scopes a node's callers may have open at once.
 	MaxOpenScopes = 4096
+	// MaxSponsored is how many broadcasts and series of sharings a node keeps open
+	// on one peer's word alone, before its own caller asks about them or closes them.
+	// That peer's further ones wait for a place, or for t+1 callers.
+	MaxSponsored = 256
 	// MaxWaiting is how many calls may wait on one scope, and how many
 	// subscribers a node may have.
 	MaxWaiting = 1024

@@ -43,7 +43,8 @@ type Sharing struct {
 }
 
 // Secret is the outcome of a reconstruction. Faulty processes can make it come
-// out wrong, at the price of being shunned by one more honest process.
+// out wrong, at the price of being shunned by one more honest process. One shunning
+// can pay for all the sharings that were dealt before the lie came to light.
 type Secret struct {
 	Sharing Sharing
 	// Valid is false if the shares fit no secret (⊥). An empty secret is valid.

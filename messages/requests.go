@@ -31,7 +31,8 @@ type Lookup struct {
 }
 
 // Broadcast sends bytes to all by reliable broadcast. Each process may do so
-// once under a name. The reply is this node's own [Delivery].
+// once under a name. The reply is this node's own [Delivery]. The other nodes' callers
+// must receive or close it in the end: see [MaxSponsored].
 type Broadcast struct {
 	Name    string
 	Payload []byte

@@ -1,6 +1,8 @@
 package runtime
 
 import (
+	"slices"
+
 	"github.com/shunbft/shun/actors/dmm"
 	"github.com/shunbft/shun/messages"
 )
@@ -37,6 +39,14 @@ func WithCoinSchedule(s messages.CoinSchedule) Option {
 // and it starts where the journal left off. A journal serves one node.
 func WithJournal(j Journal) Option {
 	return Option{func(cfg *dmm.Config) { cfg.Journal = j }}
+}
+
+// WithKinds has a node take part only in the given kinds of scope. A peer can open
+// broadcasts and sharings on its word alone, and fill them with gigabytes, so a node
+// that has no use for those should leave them out. The default is all kinds.
+func WithKinds(kinds ...messages.Kind) Option {
+	kinds = slices.Clone(kinds)
+	return Option{func(cfg *dmm.Config) { cfg.Kinds = kinds }}
 }
 
 // WithGoroutinePerActor runs each protocol actor on a goroutine of its own. By

@@ -34,6 +34,7 @@ func (d *dmm) resync(peer messages.ID) {
 // resume asks a peer for all that may have been lost on its way here.
 func (d *dmm) resume(peer messages.ID) {
 	d.askPage(peer, wire.Resume)
+	d.regreetAll(peer) // its answers repeat its rooms, or its DECIDED
 	for i := range d.catchUps {
 		for _, a := range d.catchUps[i].awaited {
 			d.tell(peer, wire.Packet{Scope: a.id, Notice: wire.Query})
@@ -52,16 +53,20 @@ func (d *dmm) catchUp(from messages.ID, m *wire.CatchUp) {
 	case wire.Nudge:
 		d.resume(from)
 	case wire.Resume:
-		for _, s := range d.openScopes() {
-			if !s.outbox.present.Has(from) {
-				s.regreet(from)
-			}
-		}
+		d.regreetAll(from)
 		fallthrough
 	case wire.NextPage:
 		d.tell(from, wire.Packet{CatchUp: &wire.CatchUp{Step: wire.Page, Skip: m.Skip, Names: d.store.page(m.Skip)}})
 	case wire.Page:
 		d.takePage(from, m)
+	}
+}
+
+func (d *dmm) regreetAll(peer messages.ID) {
+	if first(&d.turn.regreeted, peer) {
+		for _, s := range d.openScopes() {
+			s.regreet(peer)
+		}
 	}
 }
 
@@ -84,7 +89,7 @@ func (d *dmm) takePage(from messages.ID, page *wire.CatchUp) {
 		if s := d.scopes[id]; s != nil {
 			c.awaited = append(c.awaited, awaited{id: id})
 			s.regreet(from)
-		} else if _, ended := d.store.get(id); !ended {
+		} else if _, ended := d.store.get(id); !ended && d.serves(id.Kind) {
 			c.awaited = append(c.awaited, awaited{id: id})
 			for peer := range d.peers.Without(from).All() {
 				d.tell(peer, wire.Packet{Scope: id, Notice: wire.Query})

@@ -50,6 +50,9 @@ func (d *dmm) check(request messages.Request) (id messages.Scope, err error) {
 	default:
 		return id, fmt.Errorf("%w: a node takes no %T; send requests by value", messages.ErrInvalid, m)
 	}
+	if err == nil && !d.serves(id.Kind) {
+		err = fmt.Errorf("%w: this node takes part only in %v", messages.ErrInvalid, d.Kinds)
+	}
 	return id, cmp.Or(id.Validate(), err)
 }
 

@@ -5,13 +5,6 @@ import (
 	"github.com/shunbft/shun/messages/wire"
 )
 
-const (
-	// maxGreetings is how many names one peer can have waiting in the lobby.
-	maxGreetings = 2 * messages.MaxOpenScopes
-	// maxSponsored is how many scopes can be open on one peer's word alone.
-	maxSponsored = 256
-)
-
 // lobby holds the names that peers have joined and this process has not.
 //
 // Joining offers peers room, so it takes a reason: a local caller, or the word of
@@ -32,6 +25,13 @@ type greetings struct {
 	peers, callers messages.Set
 }
 
+// maxGreetings is how many names one peer can have waiting in the lobby. It leaves an
+// honest peer space for its own callers' names, even if faulty processes have drawn it
+// into every scope that they can sponsor anywhere.
+func maxGreetings(c messages.Committee) int {
+	return 2*messages.MaxOpenScopes + messages.MaxSponsored*c.T*c.Quorum()
+}
+
 func newLobby(c messages.Committee) lobby {
 	return lobby{names: map[messages.Scope]*greetings{}, waiting: make([]int, c.N), sponsored: make([]int, c.N)}
 }
@@ -39,6 +39,10 @@ func newLobby(c messages.Committee) lobby {
 // knock takes a notice about a name that is not open here. Other mail for such a
 // name is late, or was not asked for.
 func (d *dmm) knock(from messages.ID, id messages.Scope, notice wire.Notice) {
+	if !d.serves(id.Kind) {
+		d.counters.Refused++
+		return
+	}
 	switch notice {
 	case wire.Called, wire.Joined:
 		r, ended := d.store.get(id)
@@ -66,7 +70,7 @@ func (d *dmm) greeted(from messages.ID, id messages.Scope, called bool) {
 	l := &d.lobby
 	g := l.names[id]
 	if g == nil {
-		if l.waiting[from-1] >= maxGreetings {
+		if l.waiting[from-1] >= maxGreetings(d.Committee) {
 			l.turnedAway = l.turnedAway.With(from)
 			d.counters.Refused++
 			return
@@ -82,7 +86,7 @@ func (d *dmm) greeted(from messages.ID, id messages.Scope, called bool) {
 	case g.peers.Len() > d.Committee.T:
 		d.join(id)
 	case !called || (id.Kind != messages.KindBroadcast && id.Kind != messages.KindSharing):
-	case l.sponsored[from-1] < maxSponsored:
+	case l.sponsored[from-1] < messages.MaxSponsored:
 		d.sponsor(d.join(id), from)
 	default:
 		g.callers, l.overSponsored = g.callers.With(from), l.overSponsored.With(from)
@@ -106,7 +110,7 @@ func (d *dmm) leaveLobby(id messages.Scope, who messages.Set) {
 		return
 	}
 	for peer := range (who & g.peers).All() {
-		if l.waiting[peer-1]--; l.turnedAway.Has(peer) && l.waiting[peer-1] <= maxGreetings/2 {
+		if l.waiting[peer-1]--; l.turnedAway.Has(peer) && l.waiting[peer-1] <= maxGreetings(d.Committee)-messages.MaxOpenScopes {
 			l.turnedAway = l.turnedAway.Without(peer)
 			d.resume(peer)
 		}

@@ -45,30 +45,30 @@ func TestAGreetingIsWithdrawnByLeaving(t *testing.T) {
 func TestAPeerSponsorsALimitedNumberOfScopesOldestFirst(t *testing.T) {
 	for _, kind := range []messages.Kind{messages.KindBroadcast, messages.KindSharing} {
 		n := start(t, Config{Committee: four})
-		for i := range maxSponsored + 3 {
+		for i := range messages.MaxSponsored + 3 {
 			n.feed(2, wire.Packet{Scope: numbered(kind, i), Notice: wire.Called})
 		}
-		require.Len(t, n.status().Open, maxSponsored)
+		require.Len(t, n.status().Open, messages.MaxSponsored)
 		n.feed(3, wire.Packet{Scope: named(kind, "another peer's"), Notice: wire.Called})
-		require.Len(t, n.status().Open, maxSponsored+1)
+		require.Len(t, n.status().Open, messages.MaxSponsored+1)
 
 		// A place frees up when its scope is closed, and when a local caller claims it.
 		n.ask(messages.CloseScope{Scope: numbered(kind, 0)})
-		require.True(t, n.isOpen(numbered(kind, maxSponsored)))
-		require.False(t, n.isOpen(numbered(kind, maxSponsored+1)))
+		require.True(t, n.isOpen(numbered(kind, messages.MaxSponsored)))
+		require.False(t, n.isOpen(numbered(kind, messages.MaxSponsored+1)))
 		if kind == messages.KindBroadcast {
 			n.ask(messages.Receive{Name: "1", From: 2})
 		} else {
 			n.ask(messages.Share{Series: "1"})
 		}
-		assert.True(t, n.isOpen(numbered(kind, maxSponsored+1)))
-		assert.False(t, n.isOpen(numbered(kind, maxSponsored+2)))
+		assert.True(t, n.isOpen(numbered(kind, messages.MaxSponsored+1)))
+		assert.False(t, n.isOpen(numbered(kind, messages.MaxSponsored+2)))
 	}
 }
 
 func TestAPeerTurnedAwayFromAFullLobbyIsAskedToGreetAgain(t *testing.T) {
 	n := start(t, Config{Committee: four})
-	for i := range maxGreetings + 1 {
+	for i := range maxGreetings(four) + 1 {
 		n.feed(2, wire.Packet{Scope: numbered(messages.KindAgreement, i), Notice: wire.Called})
 	}
 	require.Equal(t, uint64(1), n.status().Counters.Refused)
@@ -77,10 +77,31 @@ func TestAPeerTurnedAwayFromAFullLobbyIsAskedToGreetAgain(t *testing.T) {
 	n.feed(3, wire.Packet{Scope: named(messages.KindAgreement, "x"), Notice: wire.Called})
 	require.Equal(t, uint64(1), n.status().Counters.Refused, "each peer has its own share")
 
-	for i := range maxGreetings / 2 {
+	for i := range messages.MaxOpenScopes {
 		require.Empty(t, n.outbox)
 		n.feed(2, wire.Packet{Scope: numbered(messages.KindAgreement, i), Notice: wire.Left})
 	}
 	assert.Equal(t, []wire.Packet{{CatchUp: &wire.CatchUp{Step: wire.Resume}}}, n.take(2))
 	assert.Empty(t, n.events, "being far ahead is no fault")
+}
+
+// Each faulty process sponsors all it may at each honest one, and together they draw
+// the victim into every such scope. Its greetings for those wait in its peers' lobbies.
+func TestFaultyProcessesCannotFillAnHonestPeersShareOfTheLobby(t *testing.T) {
+	c := messages.CommitteeOf(13)
+	n := start(t, Config{Committee: c})
+	const victim = 2
+	for i := range messages.MaxSponsored*c.T*c.Quorum() + messages.MaxOpenScopes {
+		n.feed(victim, wire.Packet{Scope: numbered(messages.KindBroadcast, i), Notice: wire.Joined})
+	}
+	n.feed(victim, wire.Packet{Scope: named(messages.KindBroadcast, "its own"), Notice: wire.Called})
+	assert.True(t, n.isOpen(named(messages.KindBroadcast, "its own")))
+}
+
+func TestAProcessStaysOutOfKindsThatItDoesNotServe(t *testing.T) {
+	n := start(t, Config{Committee: four, Kinds: []messages.Kind{messages.KindValue}})
+	n.play(named(messages.KindSharing, "x"))
+	n.play(named(messages.KindValue, "x"))
+	assert.Equal(t, []messages.Scope{named(messages.KindValue, "x")}, n.status().Open)
+	assert.ErrorContains(t, n.ask(messages.Flip{Series: "x"}).err(), "takes part only in [value]")
 }

@@ -123,14 +123,14 @@ func (s *scope) flush() {
 			if shared == nil {
 				shared = o.all.Encode()
 			}
-			s.send(peer, own.Encode())
-			s.send(peer, shared)
+			s.send(peer, own, own.Encode())
+			s.send(peer, &o.all, shared)
 		} else {
 			if o.present.Has(peer) {
 				own.Rooms = append(own.Rooms, o.all.Rooms...)
 			}
 			s.sort(peer, &o.all, own)
-			s.send(peer, own.Encode())
+			s.send(peer, own, own.Encode())
 		}
 		own.Reset()
 	}
@@ -213,9 +213,13 @@ func (s *scope) sort(peer messages.ID, mail, now *wire.Packet) {
 	}
 }
 
-func (s *scope) send(to messages.ID, packets [][]byte) {
+func (s *scope) send(to messages.ID, mail *wire.Packet, packets [][]byte) {
+	needed := s.needed
+	if len(mail.Relays)+len(mail.Private)+len(mail.Decided) == 0 {
+		needed = nil // a resync repeats notices and rooms
+	}
 	for _, data := range packets {
-		s.dmm.turn.packets = append(s.dmm.turn.packets, parcel{to, Packet{Data: data, Needed: s.needed}})
+		s.dmm.turn.packets = append(s.dmm.turn.packets, parcel{to, Packet{Data: data, Needed: needed}})
 	}
 }
 

@@ -91,8 +91,28 @@ func TestALatePeerGetsTheKeptMailOrOnlyTheDecided(t *testing.T) {
 func TestPacketsBecomeExpendableWhenTheirScopeEnds(t *testing.T) {
 	n := start(t, Config{Committee: four})
 	n.ask(messages.Propose{Name: "x"})
-	greeting := n.outbox[0]
-	require.False(t, greeting.Expendable())
+	n.outbox = nil
+	n.feed(2, wire.Packet{Scope: named(messages.KindAgreement, "x"), Notice: wire.Welcome})
+	input := n.outbox[0]
+	require.False(t, input.Expendable())
 	n.ask(messages.CloseScope{Scope: named(messages.KindAgreement, "x")})
-	assert.True(t, greeting.Expendable())
+	assert.True(t, input.Expendable())
+}
+
+// Otherwise a peer that asks and never reads would fill its link without limit.
+func TestWhatAPeerCanAskForAgainIsExpendable(t *testing.T) {
+	s := newScript(t, four, messages.KindBroadcast)
+	for _, question := range []wire.Packet{
+		{Scope: s.scope, Notice: wire.Called},
+		{Scope: s.scope, Notice: wire.Query},
+		{CatchUp: &wire.CatchUp{Step: wire.Resume}},
+		{CatchUp: &wire.CatchUp{Step: wire.Nudge}},
+	} {
+		s.outbox = nil
+		s.feed(4, question)
+		require.NotEmpty(t, s.outbox)
+		for _, answer := range s.outbox {
+			assert.True(t, answer.Expendable())
+		}
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -22,6 +23,8 @@ type Config struct {
 	Link      Link
 	// Journal makes the process durable. Without one, results stay in memory.
 	Journal Journal
+	// Kinds, unless empty, are the only kinds of scope that the process takes part in.
+	Kinds []messages.Kind
 	// GoroutinePerActor runs each protocol actor on a goroutine of its own,
 	// instead of on the DMM's.
 	GoroutinePerActor bool
@@ -45,6 +48,10 @@ func (cfg *Config) validate() error {
 		return fmt.Errorf("%w: a process needs a link", messages.ErrInvalid)
 	}
 	return cfg.Committee.Check(cfg.Self)
+}
+
+func (cfg *Config) serves(kind messages.Kind) bool {
+	return len(cfg.Kinds) == 0 || slices.Contains(cfg.Kinds, kind)
 }
 
 // Process is the handle of a running DMM actor. It is safe for concurrent use,

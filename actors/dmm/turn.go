@@ -18,6 +18,8 @@ type turn struct {
 	calls  []*call // taken from the inbox, so that a halt can fail them
 	scopes []*scope
 
+	regreeted messages.Set
+
 	packets []parcel
 	answers []answer
 	dones   []func()
@@ -124,7 +126,10 @@ func (d *dmm) release() {
 	for _, done := range t.dones {
 		done()
 	}
-	*t = turn{emptied(t.calls), emptied(t.scopes), emptied(t.packets), emptied(t.answers), emptied(t.dones)}
+	*t = turn{
+		calls: emptied(t.calls), scopes: emptied(t.scopes),
+		packets: emptied(t.packets), answers: emptied(t.answers), dones: emptied(t.dones),
+	}
 }
 
 // tell sends a packet that belongs to no open scope.

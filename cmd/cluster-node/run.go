@@ -69,7 +69,8 @@ func run(ctx context.Context, dir folder.Folder, log *slog.Logger) (err error) {
 
 	metrics := api.NewMetrics()
 	node, err := runtime.NewNode(nil, setup.Self, cluster.Committee.N, link,
-		runtime.WithTolerance(cluster.Committee.T), runtime.WithCoinSchedule(cluster.Coin), runtime.WithJournal(metrics.Timed(store)))
+		runtime.WithTolerance(cluster.Committee.T), runtime.WithCoinSchedule(cluster.Coin), runtime.WithJournal(metrics.Timed(store)),
+		runtime.WithKinds(messages.KindValue))
 	if err != nil {
 		return err
 	}
