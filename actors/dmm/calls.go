@@ -78,7 +78,15 @@ func (d *dmm) attempt(c *call) (messages.Reply, error) {
 			return d.recall(id, r, c.request)
 		}
 	}
-	switch c.request.(type) {
+	switch m := c.request.(type) {
+	case messages.Flip:
+		next := messages.Round(1)
+		if s != nil {
+			next += s.part(0).asked
+		}
+		if m.Round > next {
+			return nil, fmt.Errorf("%w: the next coin of %v is %d, not %d", messages.ErrInvalid, id, next, m.Round)
+		}
 	case messages.Lookup:
 		if s == nil || !s.part(0).decided {
 			return nil, fmt.Errorf("%v is %w", id, messages.ErrUndecided)
@@ -152,9 +160,6 @@ func (p *part) undertake(request messages.Request) (func() (messages.Reply, bool
 	case messages.Receive:
 		return p.delivery(m.From), nil
 	case messages.Flip:
-		if m.Round > p.asked+1 {
-			return nil, fmt.Errorf("%w: the next coin of %v is %d, not %d", messages.ErrInvalid, s.id, p.asked+1, m.Round)
-		}
 		if m.Round == 0 || m.Round > p.asked {
 			s.do(deed{kind: deedFlip})
 			m.Round = p.asked
