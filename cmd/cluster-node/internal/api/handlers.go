@@ -11,9 +11,6 @@ import (
 	"github.com/shunbft/shun/messages"
 )
 
-// uploadTimeout keeps a stalled upload from holding its place for ever.
-const uploadTimeout = time.Minute
-
 func (s *server) agree(w http.ResponseWriter, r *http.Request) error {
 	scope, err := scopeIn(r)
 	if err != nil {
@@ -123,10 +120,6 @@ func valueIn(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	if r.ContentLength > messages.MaxPayload {
 		return nil, ErrValueSize
 	}
-	// The deadline must be lifted again, or it would end the wait for the decision.
-	// Setting one fails only where there is no connection to stall.
-	control := http.NewResponseController(w)
-	_ = control.SetReadDeadline(time.Now().Add(uploadTimeout))
 	value, err := io.ReadAll(http.MaxBytesReader(w, r.Body, messages.MaxPayload))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, ErrValueSize
@@ -134,6 +127,5 @@ func valueIn(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: cannot read the value: %w", messages.ErrInvalid, err)
 	}
-	_ = control.SetReadDeadline(time.Time{})
 	return value, nil
 }
