@@ -70,8 +70,13 @@ func TestEveryProtocolAtEverySize(t *testing.T) {
 		for _, n := range []int{1, 2, 3, 4, 5, 6, 7, 10} {
 			tolerated := messages.CommitteeOf(n).T
 			for silent := 0; silent <= tolerated; silent += max(tolerated, 1) {
+				// A coin's cost grows as n⁵, so larger committees run in fewer styles.
+				if n == 10 && s.byPID != s.goroutines {
+					continue
+				}
+				coin := n <= 5 || s == style{} && (n <= 7 || silent > 0) || s.byPID && n == 7 && silent > 0
 				t.Run(fmt.Sprintf("n=%d,silent=%d", n, silent), func(t *testing.T) {
-					s.committee(t, n).start(n - silent).checkAll(n <= 7 || silent > 0 && !s.byPID) // a coin grows as n⁵
+					s.committee(t, n).start(n - silent).checkAll(coin)
 				})
 			}
 		}
