@@ -1,7 +1,9 @@
 package dmm
 
 import (
+	"runtime"
 	"testing"
+	"weak"
 
 	"github.com/stretchr/testify/assert"
 
@@ -71,4 +73,17 @@ func TestEachMachinesFaultsAreReported(t *testing.T) {
 			assert.Equal(t, s.scope, faults[0].Scope)
 		}
 	}
+}
+
+func TestAFewBytesDoNotKeepTheirPaddingAlive(t *testing.T) {
+	s := newScript(t, four, messages.KindSharing)
+	data := (&wire.Packet{Scope: s.scope, Relays: []wire.Relay{
+		{Origin: 3, Seq: 1, Phase: wire.Echo, Payload: []byte("kept")},
+		{Origin: 3, Seq: 1, Phase: wire.Echo, Payload: make([]byte, 100<<10)},
+	}}).Encode()[0]
+	packet := weak.Make(&data[0])
+	s.Deliver(2, data, nil)
+	assert.Equal(t, uint64(1), s.status().Counters.LiveActors)
+	runtime.GC()
+	assert.Nil(t, packet.Value())
 }

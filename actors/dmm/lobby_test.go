@@ -105,3 +105,11 @@ func TestAProcessStaysOutOfKindsThatItDoesNotServe(t *testing.T) {
 	assert.Equal(t, []messages.Scope{named(messages.KindValue, "x")}, n.status().Open)
 	assert.ErrorContains(t, n.ask(messages.Flip{Series: "x"}).err(), "takes part only in [value]")
 }
+
+func TestACallerSponsorsAScopeThatWasJoinedOnAPeersWord(t *testing.T) {
+	n, id := start(t, Config{Committee: four}), named(messages.KindBroadcast, "x")
+	n.feed(2, wire.Packet{Scope: id, Notice: wire.Called})
+	require.Equal(t, wire.Joined, n.mail(3).Notice)
+	n.ask(messages.Broadcast{Name: "x"})
+	assert.Equal(t, wire.Called, n.mail(3).Notice, "2 may be faulty, and have told nobody else")
+}

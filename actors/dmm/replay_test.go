@@ -186,6 +186,21 @@ func TestDAndHoldsOutliveARestart(t *testing.T) {
 	require.ErrorIs(t, s.secret(nth(1)).err(), messages.ErrScopeClosed)
 }
 
+func TestAScopeIsReplayedWithDAsItWasAtEachStep(t *testing.T) {
+	journal := journalOf()
+	s := start(t, Config{Committee: four, Journal: journal}).play(named(messages.KindSharing, "x"))
+	other := s.play(named(messages.KindSharing, "other"))
+	other.confirm(nth(1))
+	s.confirm(nth(1))
+	s.reveal(fourth, nth(1), lie)
+	s.ask(messages.CloseScope{Scope: s.scope})
+	other.confirm(nth(2))
+	require.True(t, other.statedL(nth(1)))
+	require.False(t, other.statedL(nth(2)))
+
+	assert.Equal(t, []messages.Scope{other.scope}, s.restart(journal).status().Open)
+}
+
 func TestAFailingCommitHaltsWithNothingReleased(t *testing.T) {
 	journal := journalOf()
 	s := start(t, Config{Committee: four, Journal: journal}).play(named(messages.KindAgreement, "x"))

@@ -52,6 +52,7 @@ func TestA7ARoundsMailWaitsUntilTheRoundStartsHere(t *testing.T) {
 	}
 	require.Empty(t, s.said)
 	require.Empty(t, s.whispered)
+	require.Zero(t, s.status().Counters.Spawned.SVSS)
 
 	first, _ := s.flip(), s.flip()
 	require.True(t, dealsIn(nth(1)) && s.statedL(nth(1)))
@@ -66,9 +67,7 @@ func TestA7ARoundsMailWaitsUntilTheRoundStartsHere(t *testing.T) {
 func TestA8SharingsAreRevealedFromTheOpeningOnEvenAfterTheOutput(t *testing.T) {
 	s := newScript(t, four, messages.KindCoin)
 	coin, late := s.flip(), wire.Sharing{Round: 1, Dealer: 4}
-	for _, id := range []wire.Sharing{attached[0], late} {
-		s.confirm(id)
-	}
+	s.confirm(attached[0])
 	s.complete(attached[0], true)
 	s.support(messages.SetOf(2))
 	require.Empty(t, only[probe.Opened](s.traced))
@@ -79,6 +78,8 @@ func TestA8SharingsAreRevealedFromTheOpeningOnEvenAfterTheOutput(t *testing.T) {
 	s.revealAttached()
 	require.Equal(t, messages.Coin{Series: "x", Round: 1}, coin.reply, "secrets of the wrong length count as zeros")
 
+	s.reveal(fourth, attached[0], truth) // or 4 would be held
+	s.confirm(late)
 	require.False(t, s.revealed(late))
 	s.complete(late, true)
 	assert.True(t, s.revealed(late))

@@ -130,3 +130,30 @@ func TestStatementsGatherWhileABundleIsUnderWay(t *testing.T) {
 	s.settle()
 	assert.Equal(t, []wire.Bundle{{Opens: []wire.Sharing{nth(1)}}, {Opens: []wire.Sharing{nth(2), nth(3)}}}, s.said)
 }
+
+func TestTOriginsCannotDragTheHorizonAlong(t *testing.T) {
+	testkit.Committees(t, func(t *testing.T, c messages.Committee) {
+		s := newScript(t, c, messages.KindAgreement)
+		s.say(messages.SetOf(2), input(lookahead+2, 0))
+		s.say(testkit.Last(c, c.T), input(lookahead, 0))
+		s.say(messages.SetOf(3), input(1, 0))
+		require.Empty(t, s.applied())
+		s.deliver(3, 2, encode(input(2, 0)))
+		assert.Len(t, s.applied(), 1)
+		rooms := s.mail(2).Rooms
+		require.Len(t, rooms, 1, "peers are told, or they would keep their private mail")
+		assert.Equal(t, messages.Round(2*lookahead), rooms[0].Horizon, "2 has joined the t that are ahead")
+	})
+}
+
+func TestAnOpenedSharingResumesStreamsAndIsAdvertised(t *testing.T) {
+	s, opens := newScript(t, four, messages.KindSharing), wire.Bundle{Opens: []wire.Sharing{nth(1)}}
+	s.say(messages.SetOf(2), wire.Bundle{Opens: []wire.Sharing{nth(messages.MaxUnopened + 1)}})
+	s.say(messages.SetOf(3), opens)
+	require.Empty(t, s.applied())
+	s.deliver(4, 1, encode(opens))
+	assert.Len(t, s.applied(), 1)
+	rooms := s.mail(2).Rooms
+	require.Len(t, rooms, 1)
+	assert.Equal(t, messages.Round(messages.MaxUnopened+1), rooms[0].Horizon)
+}

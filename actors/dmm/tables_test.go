@@ -120,6 +120,25 @@ func TestHeldIsTestedWhenMailIsUsed(t *testing.T) {
 	assert.True(t, s.statedL(nth(2)))
 }
 
+func TestAHoldThatLiftsWhileASessionIsAtWorkIsNotMissed(t *testing.T) {
+	s := newScript(t, four, messages.KindSharing)
+	s.sendPoints(nth(2))
+	s.confirm(nth(1))
+	s.finish(nth(1))
+	s.sendAcks(nth(2))
+	require.False(t, s.statedL(nth(2)))
+
+	reveal := encode(wire.Bundle{Reveals: []wire.Reveal{s.revealOf(watched(nth(1)), truth)}})
+	ready := wire.Packet{Scope: s.scope, Relays: []wire.Relay{{Origin: 4, Seq: s.sent[4] + 1, Phase: wire.Ready, Payload: reveal}}}
+	// What arrives during one turn makes up the next: the reveal, and a job for the session.
+	s.Deliver(2, ready.Encode()[0], func() {
+		s.feed(3, ready)
+		s.feed(2, wire.Packet{Scope: s.scope, Private: []wire.Private{{Kind: wire.Point, Session: watched(nth(2)), Data: lie}}})
+	})
+	s.settle()
+	assert.True(t, s.statedL(nth(2)))
+}
+
 func TestAHoldLiftsWithItsLastOverdueTuple(t *testing.T) {
 	s := newScript(t, messages.CommitteeOf(5), messages.KindSharing)
 	s.confirm(nth(1))
