@@ -143,7 +143,9 @@ func (r *round) absorb(out *coin.Output) {
 	}
 	if out.Done {
 		r.end()
-		trace(p, probe.Flipped{Round: r.number, Bit: out.Bit, Attached: out.Attached, Values: out.Values})
+		trace(p, probe.Flipped{
+			Round: r.number, Bit: out.Bit, Attached: out.Attached, Values: out.Values, Threshold: coin.Threshold(p.dmm.Committee),
+		})
 		r.freeIfOver()
 		p.flipped(out.Bit)
 	}

@@ -79,12 +79,13 @@ type Reconstructed struct {
 }
 
 // Flipped is a coin's output. Attached and Values hold T_j and v_j at index j−1,
-// for each j in the cover.
+// for each j in the cover. A value of H below Threshold, θ, makes the bit 0.
 type Flipped struct {
-	Round    messages.Round
-	Bit      messages.Bit
-	Attached []messages.Set
-	Values   []byte
+	Round     messages.Round
+	Bit       messages.Bit
+	Attached  []messages.Set
+	Values    []byte
+	Threshold byte
 }
 
 // Holding is a change in who is held in the part.
