@@ -27,6 +27,7 @@ type runFlags struct {
 	Schedule string        `placeholder:"NAME" help:"The simulator's scheduler (default: random): ${schedules}."`
 	Timeout  time.Duration `placeholder:"D" help:"Give up after this long, such as 30s (default: never)."`
 	JSON     bool          `help:"Print one JSON object."`
+	Report   *string       `placeholder:"FILE.html" help:"Write a self-contained page that explains the run."`
 }
 
 func (f *runFlags) scenario(protocol sim.Protocol) (sim.Scenario, error) {

@@ -108,7 +108,11 @@ func (f *runFlags) play(c console, protocol sim.Protocol, inputs func(n int) []s
 	if err := s.Validate(); err != nil {
 		return wrongCall{err}
 	}
-	ctx, cancel := withTimeout(c.ctx, f.Timeout)
+	page, err := newReportFile(f.Report, s)
+	if err != nil {
+		return wrongCall{err}
+	}
+	ctx, cancel := withTimeout(page.watch(c.ctx), f.Timeout)
 	defer cancel()
 
 	engine, simulated := sim.RunLive, f.Seed != nil
@@ -128,7 +132,7 @@ func (f *runFlags) play(c console, protocol sim.Protocol, inputs func(n int) []s
 	} else {
 		o.print(c.stdout)
 	}
-	return errors.Join(err, result.Err())
+	return errors.Join(err, page.write(c.stderr, o), result.Err())
 }
 
 func withTimeout(ctx context.Context, d time.Duration) (context.Context, context.CancelFunc) {

@@ -1,0 +1,139 @@
+package report
+
+import (
+	"strconv"
+
+	"github.com/shunbft/shun/internal/probe"
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// A faulty process's own trace tells what its honest insides meant to say. What it
+// really said comes from here: its packets, and its bundles as others applied them.
+
+// Packet implements [probe.Watcher].
+func (r *Recorder) Packet(at int64, from, to messages.ID, data []byte) {
+	r.now = at
+	p := r.traffic.add(from, to, data)
+	if p == nil {
+		return
+	}
+	for _, m := range p.Relays {
+		if m.Part.Carries(p.Scope.Kind) {
+			r.relayed(from, to, p.Scope, m)
+		}
+	}
+	if !r.faulty.Has(from) {
+		return
+	}
+	for _, m := range p.Private {
+		if m.Kind == wire.Rows {
+			r.sent(r.archive.lane(p.Scope, m.Part, m.Session.Sharing.Round, from), stageDeal, "", to)
+		}
+	}
+	for _, m := range p.Decided {
+		text := strconv.Itoa(int(m.Outcome[0]))
+		if !m.Part.Votes(p.Scope.Kind) {
+			text = r.proposers(m.Outcome).String()
+		}
+		r.sent(r.archive.lane(p.Scope, m.Part, 0, from), stageAnnounce, text, to)
+	}
+}
+
+// relayed takes a step in the dealer's broadcast, or the first in that of a value.
+func (r *Recorder) relayed(from, to messages.ID, scope messages.Scope, m wire.Relay) {
+	if scope.Kind == messages.KindValue && m.Phase != wire.Send || scope.Kind == messages.KindBroadcast && m.Origin != dealer {
+		return
+	}
+	if l := r.archive.lane(scope, 0, 0, from); l != nil {
+		text := "" // stands for what it echoed
+		if m.Phase != wire.ReadyAsEchoed {
+			text = r.payloadText(scope, m)
+		}
+		r.sent(l, relayStages[m.Phase], text, to)
+	}
+}
+
+func (r *Recorder) sent(l *lane, name stage, text string, to messages.ID) {
+	if l != nil {
+		l.Did.add(name, step{At: r.now}).Versions.add(text, to)
+	}
+}
+
+func (r *Recorder) payloadText(scope messages.Scope, m wire.Relay) string {
+	if _, err := r.bundle.Decode(r.scenario.Committee, scope.Kind, m); err != nil {
+		return "(malformed)"
+	}
+	return quote(r.bundle.Payloads[0])
+}
+
+// applied takes a bundle that an honest process has delivered.
+func (r *Recorder) applied(e probe.Event, a probe.Applied) {
+	m, kind := wire.Relay{Part: e.Part, Origin: a.Origin, Payload: a.Payload}, e.Scope.Kind
+	switch {
+	case kind == messages.KindBroadcast:
+		if a.Origin == dealer {
+			r.note(e, 0, stageDeliver, step{Text: r.payloadText(e.Scope, m)})
+		}
+	case e.Part.Carries(kind):
+		if l := r.archive.lane(e.Scope, 0, 0, a.Origin); l != nil {
+			s := l.Did.add(stageArrive, step{At: r.now})
+			if s.Set == 0 {
+				s.Text = r.payloadText(e.Scope, m)
+			}
+			s.Set = s.Set.With(e.Process)
+		}
+	case r.faulty.Has(a.Origin), kind == messages.KindSharing && a.Origin == e.Process: // the trace has no OPEN
+		_, _ = r.bundle.Decode(r.scenario.Committee, kind, m) // empty if malformed
+		r.stated(e, a.Origin, &r.bundle)
+	}
+}
+
+func (r *Recorder) stated(e probe.Event, origin messages.ID, b *wire.Bundle) {
+	said := func(number messages.Round, name stage, s step) {
+		if l := r.archive.lane(e.Scope, e.Part, number, origin); l != nil {
+			s.At = r.now
+			l.Did.add(name, s)
+		}
+	}
+	for _, ballot := range b.Ballots {
+		s := step{Set: ballot.Senders}
+		if ballot.Stage == wire.Input {
+			s.Bit = &ballot.Bit
+		}
+		said(ballot.Round, ballotStages[ballot.Stage], s)
+	}
+	for _, set := range b.CoinSets {
+		said(set.Round, coinStages[set.Stage], step{Set: set.Members})
+	}
+	for _, sharing := range b.Opens {
+		if sharing.Dealer == dealer {
+			said(sharing.Round, stageAsk, step{})
+		}
+	}
+}
+
+// countVotes gives faulty processes' votes and revotes their bits, as a receiver
+// would: on the wire they only name senders. One that is not valid gets none.
+func (r *round) countVotes(c messages.Committee) {
+	for stage := wire.Vote; stage <= wire.Revote; stage++ {
+		for _, l := range r.Lanes {
+			s := l.Did[ballotStages[stage]]
+			if s == nil || s.Bit != nil || s.Set.Len() < c.Quorum() {
+				continue
+			}
+			var tally [2]int
+			for sender := range s.Set.All() {
+				if basis := r.Lanes[sender-1].Did[ballotStages[stage-1]]; basis != nil && basis.Bit != nil {
+					tally[*basis.Bit]++
+				}
+			}
+			if tally[0]+tally[1] == s.Set.Len() {
+				s.Bit = new(messages.Bit)
+				if tally[1] > tally[0] {
+					*s.Bit = 1
+				}
+			}
+		}
+	}
+}
