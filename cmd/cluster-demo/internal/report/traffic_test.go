@@ -1,0 +1,74 @@
+package report
+
+import (
+	"math"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+	"github.com/shunbft/shun/runtime/sim"
+)
+
+func TestEachByteGoesToItsLayer(t *testing.T) {
+	sharing := wire.Sharing{Round: 1, Dealer: 1}
+	session := wire.Session{Sharing: sharing, Dealer: 1, Moderator: 2}
+	bundle := wire.Bundle{
+		Ballots:  []wire.Ballot{{Round: 1, Bit: 1}},
+		CoinSets: []wire.CoinSet{{Round: 1, Members: 3}, {Round: 2, Members: 3}},
+		Acks:     []wire.Session{session},
+	}
+	packet := wire.Packet{
+		Scope: messages.Scope{Kind: messages.KindAgreement, Name: "abc"}, Notice: wire.Called,
+		Decided: []wire.Decided{{Outcome: []byte{1}}},
+		Private: []wire.Private{
+			{Kind: wire.Rows, Session: wire.Session{Sharing: sharing}, Data: make([]byte, 16)},
+			{Kind: wire.Point, Session: session, Data: make([]byte, 8)},
+		},
+		Relays: []wire.Relay{
+			{Origin: 1, Seq: 1, Phase: wire.Send, Payload: bundle.Encode(math.MaxInt32)[0]},
+			{Origin: 3, Seq: 1, Phase: wire.Echo, Payload: []byte{0xff, 0xff}},
+			{Origin: 4, Seq: 1, Phase: wire.ReadyAsEchoed},
+		},
+	}
+	traffic := newTraffic(four)
+	require.NotNil(t, traffic.add(1, 2, packet.Encode()[0]))
+	assert.Equal(t, loads{
+		layerHeaders:   {Bytes: 3 + len("abc")},
+		layerFlow:      {Items: 1, Bytes: 2},
+		layerDecided:   {Items: 1, Bytes: 4},
+		layerAgreement: {Items: 1, Bytes: 4},
+		layerCoin:      {Items: 2, Bytes: 2 * 4},
+		layerSVSS:      {Items: 1, Bytes: 8 + 16, Private: 8 + 16, Messages: 1},
+		layerMWSVSS:    {Items: 2, Bytes: 8 + 8 + 5, Private: 8 + 8},
+		layerRB:        {Items: 3, Bytes: 3 * 6},
+		layerMalformed: {Items: 1, Bytes: 2},
+	}, traffic.bySender[0])
+
+	assert.Nil(t, traffic.add(4, 1, []byte("noise")))
+	assert.Nil(t, traffic.add(4, 1, nil))
+	assert.Equal(t, loads{layerMalformed: {Messages: 2, Items: 2, Bytes: 5}}, traffic.bySender[3])
+}
+
+func TestLayersAddUpUnderEveryFault(t *testing.T) {
+	used := map[string]bool{}
+	for _, fault := range sim.Faults() {
+		for protocol := range kinds {
+			m, result := modelOf(t, scenario(t, protocol, fault.Name, "random"))
+			var messages, bytes int
+			for _, l := range m.Layers {
+				require.GreaterOrEqual(t, l.Bytes, l.Private, "%s, %s: %s", protocol, fault.Name, l.Name)
+				messages, bytes = messages+l.Messages, bytes+l.Bytes
+				if l.Bytes > 0 {
+					used[l.Name] = true
+				}
+			}
+			assert.EqualValues(t, result.Messages, messages, "%s, %s", protocol, fault.Name)
+			assert.EqualValues(t, result.Bytes, bytes, "%s, %s", protocol, fault.Name)
+			assert.Len(t, m.Instances, 1, "%s, %s: no name or round of a fault's own", protocol, fault.Name)
+		}
+	}
+	assert.Len(t, used, int(layers))
+}
