@@ -1,6 +1,8 @@
 package report
 
 import (
+	"fmt"
+	"hash/crc32"
 	"strconv"
 
 	"github.com/shunbft/shun/internal/probe"
@@ -34,7 +36,8 @@ func (r *Recorder) Packet(at int64, from, to messages.ID, data []byte) {
 	for _, m := range p.Decided {
 		text := strconv.Itoa(int(m.Outcome[0]))
 		if !m.Part.Votes(p.Scope.Kind) {
-			text = r.proposers(m.Outcome).String()
+			// The checksum tells apart two subsets with the same proposers.
+			text = fmt.Sprintf("%v (CRC %08x)", r.proposers(m.Outcome), crc32.ChecksumIEEE(m.Outcome))
 		}
 		r.sent(r.archive.lane(p.Scope, m.Part, 0, from), stageAnnounce, text, to)
 	}

@@ -2,8 +2,7 @@
 
 const COIN_STAGES = ['deal', 'attach', 'accept', 'support', 'open', 'flip'];
 const ROUNDS_AT_ONCE = { coin: 4, share: 3, agree: 8, value: 8 }[run.protocol];
-
-const TEXT_STAGES = ['secret', 'deliver', 'arrive', 'send'];
+const TEXT_STAGES = ['secret', 'send', 'echo', 'deliver', 'arrive', 'decide', 'announce'];
 
 // mark is how a step looks in a lane.
 function mark(step, stage, inside) {
@@ -12,9 +11,8 @@ function mark(step, stage, inside) {
   const texts = step.versions?.map(version => version.text).filter(Boolean) ?? [step.text];
   if (texts.length > 1) return el('span.chip.alarm', `≠ ${texts.length} stories`);
   if (stage === 'vote' || stage === 'revote') return el('span.chip.alarm', '?');
-  if (stage === 'decide' || stage === 'announce' || stage === 'echo' || TEXT_STAGES.includes(stage)) {
-    return el(`span.chip.text.${style}`, texts[0] ?? setText(step.set));
-  }
+  if (stage === 'announce' && /^[01]$/.test(texts[0])) return chip(texts[0]);
+  if (TEXT_STAGES.includes(stage)) return el(`span.chip.text.${style}`, texts[0] ?? setText(step.set));
   return el(`span.dot.${style}`);
 }
 

@@ -20,9 +20,11 @@ function ballotStory(at) {
 
 function sequel(at) {
   const goOn = ballotsOf({ ...at, round: at.round + 1 }, 'input', honest);
-  const undecided = roundAt({ ...at, round: at.round + 1 }) ? [] : honest.filter(id => !did(whole(at), id, 'decide'));
+  const unforced = roundAt({ ...at, round: at.round + 1 }) ? [] : honest.filter(id => !did(whole(at), id, 'decide')?.round);
+  const told = unforced.filter(id => did(whole(at), id, 'decide')), undecided = unforced.filter(id => !told.includes(id));
   return [
-    undecided.length && p(strong(`The run ended here, before ${who(undecided)} had decided.`)),
+    told.length && p(`${capital(who(told))} decided on the word of t+1 = ${run.t + 1} others that had.`),
+    undecided.length && p(strong(`When the run ended, ${who(undecided)} had not decided.`)),
     goOn.length && fixedCoin(at) !== undefined && p('The coin of this round is fixed at ', chip(fixedCoin(at)), '.'),
     goOn.length === 1 && p(`${capital(who(goOn[0][1]))} went on with `, chip(goOn[0][0]), '.'),
     goOn.length === 2 && p('They went on to the next round still divided.'),

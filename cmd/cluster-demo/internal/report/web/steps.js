@@ -64,8 +64,8 @@ const sentWords = (opening, why) => (step, at, id) => [
 // Each stage has its column's label, its meaning, and words for one step of it.
 const STAGES = {
   input: ['input', 'Each process broadcasts the bit that it favours in this round.', inputWords],
-  vote: ['vote', `Each process takes the majority of the first ${quorum} inputs that reach it.`, ballotWords('vote', 'input')],
-  revote: ['revote', `Each process takes the majority of the first ${quorum} valid votes that reach it.`, ballotWords('revote', 'vote')],
+  vote: ['vote', `Each process takes the majority of the inputs, once ${quorum} have reached it.`, ballotWords('vote', 'input')],
+  revote: ['revote', `Each process takes the majority of the valid votes, once ${quorum} have reached it.`, ballotWords('revote', 'vote')],
   fixed: ['fixed coin', 'The optimistic schedule uses fixed bits as its first coins. Safety never depends on the coin, and a calm network seldom needs a real one.'],
   deal: ['deal', 'The dealer splits its secret, and sends each process its share in private.', (step, at, id) => [
     p(`Process ${id} deals `, run.protocol === 'share' ? 'its secret' : `${run.n} random bytes, one meant for each process`,
@@ -73,7 +73,7 @@ const STAGES = {
     step.versions && p(`It sent shares to ${who(step.versions[0].who)}.`),
     p(`The sharing completed at ${honestWho(roundAt(at).sharings?.[id - 1].completeAt)}.`),
   ]],
-  attach: ['attach', `Each process ties its value to the first t+1 = ${run.t + 1} sharings that complete for it.`, (step, at, id) => [
+  attach: ['attach', `Each process ties its value to the sharings that are complete for it, once there are t+1 = ${run.t + 1}.`, (step, at, id) => [
     p(`Process ${id} attaches itself to the sharings of `, sub('T', id), ` = ${setText(step.set)}.`),
     p('Its value ', sub('v', id), ' will be the XOR of the bytes that those dealers meant for it. One of any t+1 is honest, so the value is random. It is now fixed, yet nobody knows it.'),
   ]],

@@ -50,9 +50,9 @@ function story() {
 
 function tiles() {
   const tile = (value, label) => el('li', strong(value), ' ', label);
-  const plural = (value, thing) => tile(number(value), value === 1 ? thing : `${thing}s`);
+  const plural = (value, thing, more = '') => tile(number(value), `${thing}${value === 1 ? '' : 's'}${more}`);
   return el('ul.tiles',
-    run.rounds && (run.count > 1 || run.protocol === 'value' ? tile(number(run.rounds), 'most rounds') : plural(run.rounds, 'round')),
+    run.rounds && plural(run.rounds, 'round', run.count > 1 || run.protocol === 'value' ? ' at most' : ''),
     run.coins && plural(run.coins, 'coin'),
     (run.coins || run.protocol === 'share') && tile(number(run.spoiled), 'spoiled'),
     run.protocol !== 'broadcast' && plural(run.shunnings.length, 'shunning'),
