@@ -27,7 +27,7 @@ function sequel(at) {
     undecided.length && p(strong(`When the run ended, ${who(undecided)} had not decided.`)),
     goOn.length && fixedCoin(at) !== undefined && p('The coin of this round is fixed at ', chip(fixedCoin(at)), '.'),
     goOn.length === 1 && p(`${capital(who(goOn[0][1]))} went on with `, chip(goOn[0][0]), '.'),
-    goOn.length === 2 && p('They went on to the next round still divided.'),
+    goOn.length === 2 && p('They went on still divided. A process takes its coin only if the revotes that it saw differ.'),
   ];
 }
 

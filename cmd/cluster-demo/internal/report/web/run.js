@@ -69,14 +69,14 @@ const count = (value, thing) => `${number(value)} ${thing}${value === 1 ? '' : '
 const capital = text => text[0].toUpperCase() + text.slice(1);
 const listOf = words => words.length > 1 ? `${words.slice(0, -1).join(', ')} and ${words.at(-1)}` : `${words[0]}`;
 
-// runsOf writes long stretches of processes as ranges.
+// runsOf writes long stretches of processes as ranges, which no line break divides.
 function runsOf(ids = []) {
   const runs = [];
   for (const id of ids) {
     if (runs.at(-1)?.at(-1) === id - 1) runs.at(-1).push(id);
     else runs.push([id]);
   }
-  return runs.flatMap(each => each.length > 3 ? `${each[0]}–${each.at(-1)}` : each);
+  return runs.flatMap(each => each.length > 3 ? `${each[0]}–\u2060${each.at(-1)}` : each);
 }
 
 const setText = ids => `{${runsOf(ids).join(',')}}`;
