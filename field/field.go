@@ -11,7 +11,7 @@ import "github.com/klauspost/reedsolomon"
 const modulus = 0x11d
 
 // vectorLanes is the length from which the SIMD kernels beat the table.
-const vectorLanes = 16
+const vectorLanes = 32
 
 var (
 	products = multiplicationTable()

@@ -39,7 +39,8 @@ func Fits(degree int, points []Point) bool {
 	if len(points) <= degree+1 {
 		return true
 	}
-	want := make([]byte, len(points[0].Y))
+	var space [shortLanes]byte
+	want := append(space[:0], points[0].Y...)
 	for _, p := range points[degree+1:] {
 		Interpolate(want, p.X, points[:degree+1])
 		if !bytes.Equal(want, p.Y) {

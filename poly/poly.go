@@ -5,7 +5,11 @@
 // mistakes of the program, and panic.
 package poly
 
-import "github.com/shunbft/shun/field"
+import (
+	"bytes"
+
+	"github.com/shunbft/shun/field"
+)
 
 // Poly is a polynomial in one variable.
 type Poly struct {
@@ -44,3 +48,17 @@ func (p Poly) Eval(dst []byte, x byte) {
 		power = field.Mul(power, x)
 	}
 }
+
+// Passes reports whether p(x) is y.
+func (p Poly) Passes(x byte, y []byte) bool {
+	if len(y) != p.lanes {
+		return false
+	}
+	var space [shortLanes]byte
+	value := append(space[:0], y...)
+	p.Eval(value, x)
+	return bytes.Equal(value, y)
+}
+
+// shortLanes is the length up to which scratch space stays on the stack.
+const shortLanes = 128

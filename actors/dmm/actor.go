@@ -2,6 +2,7 @@ package dmm
 
 import (
 	"fmt"
+	"runtime"
 
 	"github.com/asynkron/protoactor-go/actor"
 
@@ -147,6 +148,11 @@ func (d *dmm) file(m mail) {
 func (d *dmm) wake() {
 	if !d.busy {
 		d.busy = true
+		if !d.Probe.Inline {
+			// On a busy machine, let those who are about to write do so first: fewer and
+			// fuller turns cost less. On an idle one this returns at once.
+			runtime.Gosched()
+		}
 		d.ctx.Send(d.ctx.Self(), tick{})
 	}
 }

@@ -30,7 +30,7 @@ func (v *voter) machine() instance.Machine[ba.Input, ba.Output] {
 func (p *part) vote() *voter {
 	if p.voter == nil {
 		p.voter = new(voter)
-		p.voter.part, p.voter.role = p, p.voter
+		p.voter.init(p, p.voter)
 	}
 	return p.voter
 }
@@ -83,7 +83,7 @@ func (s *selector) machine() instance.Machine[subset.Input, subset.Output] {
 func (p *part) subsetNews() *subset.Input {
 	if p.selector == nil {
 		p.selector = new(selector)
-		p.selector.part, p.selector.role = p, p.selector
+		p.selector.init(p, p.selector)
 	}
 	return p.selector.news()
 }

@@ -3,12 +3,8 @@ package dmm
 import (
 	"fmt"
 	"strconv"
-	"sync"
 
 	"github.com/asynkron/protoactor-go/actor"
-
-	"github.com/shunbft/shun/actors/internal/instance"
-	"github.com/shunbft/shun/messages"
 )
 
 // crew supervises the protocol actors, and runs them in waves.
@@ -19,9 +15,9 @@ type crew struct {
 	names  []string
 	minted int
 
-	ready, wave []worker
-	working     int // jobs of the wave that have not come back
-	leaving     int // actors told to stop that have not said they have
+	wave    []worker
+	working int // jobs of the wave that have not come back
+	leaving int // actors told to stop that have not said they have
 }
 
 // worker is a child of any protocol.
@@ -39,6 +35,8 @@ type crashed struct {
 
 func (c *crew) hire(cfg Config) {
 	c.props = actor.PropsFromProducer(func() actor.Actor { return c.newborn }, cfg.childOptions...)
+	// A child has one job at a time, and this mailbox is the smaller one to make and touch.
+	c.props.Configure(actor.WithMailbox(actor.UnboundedLockfree()))
 	if !cfg.GoroutinePerActor {
 		c.props.Configure(actor.WithDispatcher(inline))
 	}
@@ -65,14 +63,27 @@ func (c *crew) bury(d *dmm, who *actor.PID) {
 	c.leaving--
 }
 
-// launch sends a job to every child that has news, and reports if any has.
-func (c *crew) launch() bool {
-	for _, w := range c.ready {
-		if w.launch() {
+// waveSize is small enough for a wave's state to stay in the processor's cache
+// between sending its jobs and routing their outputs.
+const waveSize = 32
+
+// queue is children that have news, in the order that they got it.
+type queue struct {
+	workers []worker
+	next    int
+}
+
+// launch sends the next wave of a queue, and reports whether there was one.
+func (c *crew) launch(q *queue) bool {
+	for ; q.next < len(q.workers) && len(c.wave) < waveSize; q.next++ {
+		if w := q.workers[q.next]; w.launch() {
 			c.wave = append(c.wave, w)
+			c.working++
 		}
 	}
-	c.ready, c.working = emptied(c.ready), len(c.wave)
+	if q.next == len(q.workers) {
+		*q = queue{workers: emptied(q.workers)}
+	}
 	return c.working > 0
 }
 
@@ -97,100 +108,4 @@ func (d *dmm) crashed(m crashed) {
 		}
 	}
 	d.returned()
-}
-
-// protocol is what the children of one protocol have in common.
-type protocol[In, Out any] struct {
-	count func(*messages.ActorCounts) *uint64
-	// reset empties an input, and keeps the capacity of its lists.
-	reset func(*In)
-	jobs  sync.Pool
-}
-
-// role is the DMM's side of one child.
-type role[In, Out any] interface {
-	protocol() *protocol[In, Out]
-	machine() instance.Machine[In, Out]
-	// screen completes an input, and reports whether it may go now.
-	screen(*In) bool
-	absorb(*Out)
-}
-
-// child is one protocol actor, which is spawned when it first has a job.
-type child[In, Out any] struct {
-	part          *part
-	role          role[In, Out]
-	pid           *actor.PID
-	next, running *instance.Job[In, Out]
-	queued, ended bool
-}
-
-// news returns the input of the child's next job, for the caller to add to.
-func (c *child[In, Out]) news() *In {
-	if c.next == nil {
-		var ok bool
-		if c.next, ok = c.role.protocol().jobs.Get().(*instance.Job[In, Out]); !ok {
-			c.next = new(instance.Job[In, Out])
-		}
-	}
-	if !c.queued {
-		c.queued = true
-		crew := &c.part.dmm.crew
-		crew.ready = append(crew.ready, c)
-	}
-	return &c.next.In
-}
-
-// requeue gives a job that was screened out another chance.
-func (c *child[In, Out]) requeue() {
-	if c.next != nil {
-		c.news()
-	}
-}
-
-func (c *child[In, Out]) launch() bool {
-	c.queued = false
-	if c.ended || c.part.scope.failure != "" || !c.role.screen(&c.next.In) {
-		return false
-	}
-	d := c.part.dmm
-	if c.pid == nil {
-		c.pid = d.crew.spawn(d, &instance.Actor[In, Out]{Machine: c.role.machine()})
-		*c.role.protocol().count(&d.counters.Spawned)++
-	}
-	c.running, c.next = c.next, nil
-	d.counters.ActorMessages += 2
-	d.ctx.Send(c.pid, c.running)
-	return true
-}
-
-func (c *child[In, Out]) collect() {
-	job, protocol := c.running, c.role.protocol()
-	c.running = nil
-	if !c.ended && c.part.scope.failure == "" {
-		c.role.absorb(&job.Out)
-	}
-	var none Out
-	job.Out = none
-	protocol.reset(&job.In)
-	protocol.jobs.Put(job)
-}
-
-func (c *child[In, Out]) owner(pid *actor.PID) *scope {
-	if c.pid.Equal(pid) {
-		return c.part.scope
-	}
-	return nil
-}
-
-// end stops the actor for good. It is called only between waves.
-func (c *child[In, Out]) end() {
-	c.ended, c.next = true, nil
-	if c.pid != nil {
-		d := c.part.dmm
-		d.counters.LiveActors--
-		d.crew.leaving++
-		d.ctx.Stop(c.pid)
-		c.pid = nil
-	}
 }

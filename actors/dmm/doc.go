@@ -7,8 +7,8 @@
 //
 // The DMM works in turns. It takes all the calls and packets that have arrived,
 // and sorts them into one job for each protocol actor that has news. It sends
-// those jobs as a wave, waits for all to come back, and routes their outputs in
-// the order it sent them. When no actor has news left, it seals the statements
+// those jobs in waves, waits for each to come back, and routes the outputs in the
+// order it sent them. When no actor has news left, it seals the statements
 // made into bundles, commits the turn to the journal, and only then lets packets
 // and replies out. So a scope's state depends only on its inputs and its random
 // bytes, on whichever goroutines its actors run; that is what makes simulated

@@ -5,39 +5,60 @@ import (
 	"slices"
 
 	"github.com/shunbft/shun/actors/internal/instance"
+	"github.com/shunbft/shun/actors/internal/mwsvss"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
 
-// receive takes a peer's packet.
-func (d *dmm) receive(from messages.ID, data []byte) {
-	if !d.peers.Has(from) {
+// receive takes a peer's packet. One for an open scope waits for that scope's share
+// of the turn, so that all the work on a scope is done while it is in the cache.
+func (d *dmm) receive(a *arrival) {
+	if !d.peers.Has(a.from) {
 		d.counters.Refused++
 		return
 	}
-	packet := &d.packet
-	defer packet.Reset()
-	if err := packet.Decode(d.Committee, from, d.Self, data); err != nil {
-		d.report(packet.Scope, instance.Fault{Peer: from, Kind: messages.FaultPacket, Detail: err.Error()})
+	kind, name := wire.Peek(a.data)
+	if s := d.scopes[messages.Scope{Kind: kind, Name: string(name)}]; s != nil {
+		s.touch()
+		s.arrivals = append(s.arrivals, a)
 		return
 	}
-	if packet.CatchUp != nil {
-		d.catchUp(from, packet.CatchUp)
-		return
+	switch packet := d.decode(a); {
+	case packet == nil:
+	case packet.CatchUp != nil:
+		d.catchUp(a.from, packet.CatchUp)
+	default:
+		d.knock(a.from, packet.Scope, packet.Notice)
 	}
-	s := d.scopes[packet.Scope]
-	if s == nil {
-		d.knock(from, packet.Scope, packet.Notice)
-		return
+	d.packet.Reset()
+}
+
+// decode returns a packet in the DMM's scratch space, or nil if it is malformed.
+func (d *dmm) decode(a *arrival) *wire.Packet {
+	if err := d.packet.Decode(d.Committee, a.from, d.Self, a.data); err != nil {
+		d.report(d.packet.Scope, instance.Fault{Peer: a.from, Kind: messages.FaultPacket, Detail: err.Error()})
+		return nil
 	}
-	s.touch()
-	if !d.store.replaying {
-		s.hear(from, packet)
+	return &d.packet
+}
+
+func (s *scope) takeArrivals() {
+	d := s.dmm
+	for _, a := range s.arrivals {
+		packet := d.decode(a)
+		if packet == nil {
+			continue
+		}
+		if !d.store.replaying {
+			s.hear(a.from, packet)
+		}
+		if s.sift(a.from, packet, len(a.data)) {
+			s.record(a.from, packet)
+			s.dispatch(a.from, packet)
+		}
 	}
-	if s.sift(from, packet, len(data)) {
-		s.record(from, packet)
-		s.dispatch(from, packet)
-	}
+	s.arrivals = emptied(s.arrivals)
+	d.packet.Reset()
 }
 
 // sift keeps only the messages that are the sender's first for an open slot, and
@@ -112,6 +133,6 @@ func (p *part) routePrivate(from messages.ID, m wire.Private) {
 		in := p.sharing(m.Session.Sharing).news()
 		in.Rows = append(in.Rows, m.Data)
 	} else {
-		p.session(m.Session).post(from, m.Kind, 0, m.Data)
+		p.session(m.Session).post(mwsvss.Letter{From: from, Kind: m.Kind, Data: m.Data})
 	}
 }

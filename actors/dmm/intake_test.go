@@ -60,7 +60,10 @@ func TestEachMachinesFaultsAreReported(t *testing.T) {
 		"svss": func(s *script) {
 			s.whisper(4, wire.Rows, wire.Session{Sharing: wire.Sharing{Round: 1, Dealer: 4}}, []byte{1})
 		},
-		"mwsvss": func(s *script) { s.say(fourth, wire.Bundle{Confirmers: sets(0, watched(nth(1)))}) },
+		"mwsvss": func(s *script) {
+			own := wire.Session{Sharing: nth(1), Dealer: 4, Moderator: 4}
+			s.say(fourth, wire.Bundle{Confirmers: sets(0, own), OKs: []wire.Session{own}})
+		},
 	} {
 		s := newScript(t, four, messages.KindAgreement)
 		if name != "ba" {

@@ -1,6 +1,8 @@
 package dmm
 
 import (
+	"slices"
+
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -116,23 +118,25 @@ func (s *scope) flush() {
 			o.all.Rooms = append(o.all.Rooms, p.advertise())
 		}
 	}
+	o.all.Relays = slices.DeleteFunc(o.all.Relays, func(m wire.Relay) bool { return s.parts[m.Part].retired })
+	news, last := !o.all.Empty(), lastSeq(o.all.Relays)
 	var shared [][]byte // encoded once, for all who have room for it
 	for peer := range (d.peers &^ o.left).All() {
-		own := s.address(peer)
-		if !o.all.Empty() && s.fits(peer, &o.all) {
+		fits := news && o.present.Has(peer) && (last <= wire.Window || s.fits(peer, o.all.Relays))
+		if (news && !fits) || (o.greet | o.welcome | o.brief | o.retry).Has(peer) || len(o.boxes[peer-1].fresh) > 0 {
+			own := s.address(peer)
+			if !fits {
+				s.sort(peer, &o.all, own)
+			}
+			s.send(peer, own, own.Encode())
+			own.Reset()
+		}
+		if fits {
 			if shared == nil {
 				shared = o.all.Encode()
 			}
-			s.send(peer, own, own.Encode())
 			s.send(peer, &o.all, shared)
-		} else {
-			if o.present.Has(peer) {
-				own.Rooms = append(own.Rooms, o.all.Rooms...)
-			}
-			s.sort(peer, &o.all, own)
-			s.send(peer, own, own.Encode())
 		}
-		own.Reset()
 	}
 	for i := range o.boxes {
 		o.boxes[i].fresh = emptied(o.boxes[i].fresh)
@@ -171,13 +175,22 @@ func (s *scope) address(peer messages.ID) *wire.Packet {
 	return own
 }
 
-func (s *scope) fits(peer messages.ID, mail *wire.Packet) bool {
-	for i := range mail.Relays {
-		if s.relayFate(peer, &mail.Relays[i]) != sendNow {
+func lastSeq(relays []wire.Relay) (last wire.Seq) {
+	for i := range relays {
+		last = max(last, relays[i].Seq)
+	}
+	return last
+}
+
+// fits reports whether a peer has room for all of some relays. Those that it is past
+// do no harm, and cost less than a packet of its own would.
+func (s *scope) fits(peer messages.ID, relays []wire.Relay) bool {
+	for i := range relays {
+		if s.relayFate(peer, &relays[i]) == keep {
 			return false
 		}
 	}
-	return s.outbox.present.Has(peer)
+	return true
 }
 
 // sort adds to now the mail that a peer has room for, and keeps the rest.
@@ -191,6 +204,9 @@ func (s *scope) sort(peer messages.ID, mail, now *wire.Packet) {
 			box.kept = new(wire.Packet)
 		}
 		return box.kept
+	}
+	if s.outbox.present.Has(peer) {
+		now.Rooms = append(now.Rooms, mail.Rooms...)
 	}
 	for i := range mail.Relays {
 		if f := s.relayFate(peer, &mail.Relays[i]); f != forget {

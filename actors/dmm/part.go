@@ -23,6 +23,8 @@ type part struct {
 	recent  *round         // spares most look-ups
 	started messages.Round // the last coin round started here
 
+	sessionsReady queue
+
 	voter    *voter
 	selector *selector
 	payloads [][]byte // of a broadcast scope, by origin
@@ -90,7 +92,7 @@ func (p *part) dropTables() {
 		p.selector.end()
 	}
 	p.rounds, p.recent, p.voter, p.selector = nil, nil, nil, nil
-	p.say, p.unsent, p.holds = wire.Bundle{}, nil, holds{}
+	p.say, p.unsent, p.holds, p.sessionsReady = wire.Bundle{}, nil, holds{}, queue{}
 }
 
 // stop ends all of the part's actors.

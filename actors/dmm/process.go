@@ -68,8 +68,12 @@ type Process struct {
 	err            error // why the actor stopped by itself; set before stopped closes
 }
 
-// inline runs an actor on its sender's goroutine, and never yields it.
-var inline = actor.NewSynchronizedDispatcher(math.MaxInt)
+// Neither dispatcher yields by the count of messages. A DMM that gave up its core in
+// mid-turn would come back to a cold cache, and Go preempts it in any case.
+var (
+	inline       = actor.NewSynchronizedDispatcher(math.MaxInt) // on the sender's goroutine
+	ownGoroutine = actor.NewDefaultDispatcher(math.MaxInt)
+)
 
 // Spawn starts a process, and returns once it has replayed its journal.
 func Spawn(system *actor.ActorSystem, cfg Config) (*Process, error) {
@@ -81,7 +85,7 @@ func Spawn(system *actor.ActorSystem, cfg Config) (*Process, error) {
 	}
 	p := &Process{system: system, ready: make(chan struct{}), stopped: make(chan struct{})}
 	d := newDMM(cfg, p)
-	props := actor.PropsFromProducer(func() actor.Actor { return d })
+	props := actor.PropsFromProducer(func() actor.Actor { return d }, actor.WithDispatcher(ownGoroutine))
 	if cfg.Probe.Inline {
 		props.Configure(actor.WithDispatcher(inline))
 	}

@@ -143,7 +143,7 @@ func (d *dmm) replayStep() {
 	for r.More() {
 		tag, who := r.Within("record", 0, uint64(deedOpen)), messages.ID(r.Within("process", 0, n))
 		if tag == recordPacket {
-			d.receive(who, r.Bytes("a packet", len(entry.Data)))
+			d.receive(&arrival{from: who, data: r.Bytes("a packet", len(entry.Data))})
 			continue
 		}
 		act := deed{kind: deedKind(tag), sharing: wire.Sharing{Dealer: who, Round: messages.Round(r.Within("round", 0, math.MaxInt32))}}

@@ -55,7 +55,7 @@ func (p *part) round(number messages.Round) *round {
 
 func (p *part) newRound(number messages.Round) *round {
 	r := &round{number: number, sharings: make([]*sharing, p.dmm.Committee.N)}
-	r.part, r.role = p, r
+	r.init(p, r)
 	if p.kind() == messages.KindSharing {
 		r.started, r.ended = true, true
 	}

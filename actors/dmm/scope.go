@@ -18,6 +18,7 @@ type scope struct {
 	id     messages.Scope
 	serial uint64
 	parts  []*part // made on first use
+	ready  queue   // all children but the MW-SVSS sessions
 	outbox outbox
 	needed *atomic.Bool // apart, so that a queued packet does not keep the scope
 
@@ -34,10 +35,11 @@ type scope struct {
 	waiters  []waiter
 	progress bool // some waiter may now have its answer
 
-	step    step
-	inTurn  bool
-	failure string
-	ended   bool
+	arrivals []*arrival
+	step     step
+	inTurn   bool
+	failure  string
+	ended    bool
 }
 
 // open makes a scope, and greets all peers.

@@ -1,6 +1,8 @@
 package dmm
 
 import (
+	"slices"
+
 	"github.com/shunbft/shun/actors/internal/instance"
 	"github.com/shunbft/shun/actors/internal/mwsvss"
 	"github.com/shunbft/shun/actors/internal/svss"
@@ -12,16 +14,18 @@ import (
 // session is the DMM's side of one MW-SVSS session. Its tuples outlive the actor.
 type session struct {
 	child[mwsvss.Input, mwsvss.Output]
-	sharing *sharing
-	pair    svss.Pair
-
 	complete bool
-	listed   bool         // in the part's waiting list
-	waitsFor messages.Set // whose hold matters to it
-	delayed  []mwsvss.Letter
+	listed   bool // in the part's waiting list
+	wants    mwsvss.News
+	pair     svss.Pair
 
 	wrote    [wire.Share - wire.Deal + 1]messages.Set // who has sent each kind of private mail
 	revealed messages.Set
+	input    mwsvss.Input
+
+	sharing  *sharing
+	waitsFor messages.Set // whose hold matters to it
+	delayed  []mwsvss.Letter
 	tuples   tuples
 }
 
@@ -42,6 +46,23 @@ func (s *session) machine() instance.Machine[mwsvss.Input, mwsvss.Output] {
 	})
 }
 
+// newSessions makes the records of one dealer's sessions. Bundles list sessions in
+// order, so routing is much faster if the records and their inputs lie side by side.
+func (s *sharing) newSessions(dealer messages.ID, into []*session) {
+	n := len(into)
+	row, letters, confirmers := make([]session, n), make([]mwsvss.Letter, n*(n+1)), make([]mwsvss.Confirmers, n*n)
+	monitors := make([]messages.Set, n)
+	for i := range row {
+		m := &row[i]
+		m.init(s.part, m)
+		m.queue, m.own = &s.part.sessionsReady, &m.input
+		m.sharing, m.pair = s, svss.Pair{Dealer: dealer, Moderator: messages.ID(i + 1)}
+		m.input.Letters = letters[i*(n+1):][: 0 : n+1] // a point from each process, and the deal
+		m.input.Confirmers, m.input.Monitors = confirmers[i*n:][:0:n], monitors[i:][:0:1]
+		into[i] = m
+	}
+}
+
 func (s *session) id() wire.Session {
 	return wire.Session{Sharing: s.sharing.id, Dealer: s.pair.Dealer, Moderator: s.pair.Moderator}
 }
@@ -59,23 +80,23 @@ func (p *part) session(id wire.Session) *session {
 func (p *part) routeSessions(origin messages.ID, b *wire.Bundle) {
 	for _, m := range b.Admits {
 		if s := p.session(m.Session); s.sharingOn() {
-			s.news().Admitted |= m.Members
+			s.newsOf(mwsvss.Acks).Admitted |= m.Members
 		}
 	}
 	for _, id := range b.Acks {
 		if s := p.session(id); s.sharingOn() {
-			s.news().Acks |= messages.SetOf(origin)
+			s.newsOf(mwsvss.Acks).Acks |= messages.SetOf(origin)
 		}
 	}
 	for _, m := range b.Confirmers {
 		if s := p.session(m.Session); s.sharingOn() {
-			in := s.news()
+			in := s.newsOf(mwsvss.Vouchers)
 			in.Confirmers = append(in.Confirmers, mwsvss.Confirmers{Monitor: origin, Members: m.Members})
 		}
 	}
 	for _, m := range b.Monitors {
 		if s := p.session(m.Session); s.sharingOn() {
-			in := s.news()
+			in := s.newsOf(mwsvss.Vouchers)
 			in.Monitors = append(in.Monitors, m.Members)
 		}
 	}
@@ -100,13 +121,34 @@ func (s *session) takeReveal(from messages.ID, r wire.Reveal) {
 	}
 	s.check(from, r)
 	if !s.ended {
-		s.post(from, mwsvss.Reveal, r.Monitors, r.Points)
+		s.post(mwsvss.Letter{From: from, Kind: mwsvss.Reveal, Monitors: r.Monitors, Data: r.Points})
 	}
 }
 
-func (s *session) post(from messages.ID, kind wire.PrivateKind, monitors messages.Set, data []byte) {
-	in := s.news()
-	in.Letters = append(in.Letters, mwsvss.Letter{From: from, Kind: kind, Monitors: monitors, Data: data})
+// newsOf is news, but brings a job about only if the session could use it now. That
+// halves the jobs of a coin.
+func (s *session) newsOf(kind mwsvss.News) *mwsvss.Input {
+	if s.wants&kind != 0 {
+		return s.news()
+	}
+	return s.aside()
+}
+
+func (s *session) post(letter mwsvss.Letter) {
+	var in *mwsvss.Input
+	switch {
+	case letter.Kind == wire.Deal:
+		in = s.news()
+	case letter.Kind == mwsvss.Reveal:
+		in = s.newsOf(mwsvss.Reveals)
+	case letter.From == s.part.dmm.Self:
+		in = s.aside() // of no use before this process's ack or L is back
+	case letter.Kind == wire.Point:
+		in = s.newsOf(mwsvss.Points)
+	default:
+		in = s.newsOf(mwsvss.Vouchers)
+	}
+	in.Letters = append(in.Letters, letter)
 }
 
 // screen forwards, delays or discards each letter, by who is held at this moment.
@@ -115,21 +157,20 @@ func (s *session) screen(in *mwsvss.Input) bool {
 		return false // A7
 	}
 	in.Held, s.waitsFor = s.part.held(), 0
-	if in.Held == 0 && s.delayed == nil {
+	if in.Held == 0 && len(s.delayed) == 0 {
 		return true
 	}
 	old := len(s.delayed)
-	letters := append(s.delayed, in.Letters...) //nolint:gocritic // delayed is rebuilt below
-	in.Letters, s.delayed = emptied(in.Letters), nil
-	for i, letter := range letters {
-		switch {
-		case !in.Held.Has(letter.From):
-			in.Letters = append(in.Letters, letter)
-		case s.part.keepBack(letter.From, i < old):
+	in.Letters, s.delayed = slices.Insert(in.Letters, 0, s.delayed...), emptied(s.delayed)
+	in.Letters = slices.DeleteFunc(in.Letters, func(letter mwsvss.Letter) bool {
+		old--
+		held := in.Held.Has(letter.From)
+		if held && s.part.keepBack(letter.From, old >= 0) {
 			s.delayed = append(s.delayed, letter)
 			s.waitFor(messages.SetOf(letter.From))
 		}
-	}
+		return held
+	})
 	return true
 }
 
@@ -143,6 +184,7 @@ func (s *session) waitFor(who messages.Set) {
 func (s *session) absorb(out *mwsvss.Output) {
 	p := s.part
 	p.report(out.Faults)
+	s.wants = out.Wants
 	s.speak(out)
 	s.addTuples(out)
 	if out.Complete {

@@ -49,18 +49,19 @@ func (p *part) sharing(id wire.Sharing) *sharing {
 	if r.sharings[id.Dealer-1] == nil {
 		n := p.dmm.Committee.N
 		s := &sharing{round: r, id: id, sessions: make([]*session, n*n)}
-		s.part, s.role, r.sharings[id.Dealer-1] = p, s, s
+		s.init(p, s)
+		r.sharings[id.Dealer-1] = s
 	}
 	return r.sharings[id.Dealer-1]
 }
 
 func (s *sharing) session(dealer, moderator messages.ID) *session {
-	slot := &s.sessions[int(dealer-1)*s.part.dmm.Committee.N+int(moderator-1)]
-	if *slot == nil && s.needed == nil {
-		m := &session{sharing: s, pair: svss.Pair{Dealer: dealer, Moderator: moderator}}
-		m.part, m.role, *slot = s.part, m, m
+	n := s.part.dmm.Committee.N
+	row := s.sessions[int(dealer-1)*n:][:n]
+	if row[0] == nil && s.needed == nil {
+		s.newSessions(dealer, row)
 	}
-	return *slot
+	return row[moderator-1]
 }
 
 // deal starts this process's own sharing in a round.
@@ -144,7 +145,7 @@ func (s *sharing) completed(needed []messages.Set) {
 	for i, m := range s.sessions {
 		if m != nil && !needed[m.pair.Dealer-1].Has(m.pair.Moderator) {
 			m.end()
-			s.sessions[i] = nil
+			m.tuples, m.delayed, s.sessions[i] = tuples{}, nil, nil
 		}
 	}
 	trace(s.part, probe.Completed{Sharing: s.id})

@@ -63,13 +63,16 @@ func (p *part) allowance() uint64 {
 	return statements*2*bundleCost + n*n*n*n*width
 }
 
-// seal starts the broadcast of what there is to say. It waits until the last
-// bundle is delivered here, so the busier the network, the fuller the bundles.
+// maySeal reports whether this process's last bundle is delivered here. Waiting for
+// that needs no timer, and the busier the network, the fuller it makes the bundles.
+func (p *part) maySeal() bool { return p.sent <= p.streams[p.dmm.Self-1].applied && len(p.unsent) == 0 }
+
+// seal starts the broadcast of what there is to say.
 func (p *part) seal() {
 	self := p.dmm.Self
 	applied := p.streams[self-1].applied
-	if p.sent <= applied && len(p.unsent) == 0 && p.say.Len() > 0 {
-		p.unsent = p.say.Encode(wire.MaxBundle(p.kind(), p.index))
+	if p.maySeal() && p.say.Len() > 0 {
+		p.unsent = p.say.Encode(wire.MaxBundle(p.dmm.Committee, p.kind(), p.index))
 		p.say.Reset()
 	}
 	for len(p.unsent) > 0 && p.sent < applied+wire.Window {
@@ -95,7 +98,8 @@ func (p *part) broadcast(origin messages.ID, seq wire.Seq) *broadcast {
 	slot := &s.window[seq%wire.Window]
 	if *slot == nil {
 		b := &broadcast{origin: origin, seq: seq}
-		b.part, b.role, *slot = p, b, b
+		b.init(p, b)
+		*slot = b
 	}
 	if (*slot).ended {
 		return nil
@@ -137,7 +141,7 @@ func (p *part) applyNext(origin messages.ID) bool {
 	}
 	*slot, s.spent, s.pausedUntil = nil, spent, 0
 	s.applied++
-	p.roomDue = p.roomDue || s.applied >= s.advertised+wire.Window/2
+	p.roomDue = p.roomDue || s.applied >= s.advertised+wire.Window/4
 	trace(p, probe.Applied{Origin: origin, Seq: s.applied, Payload: payload})
 	if err != nil {
 		d.report(p.scope.id, instance.Fault{Peer: origin, Kind: messages.FaultBundle, Detail: err.Error()})

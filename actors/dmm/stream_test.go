@@ -65,10 +65,10 @@ func TestOnlyAWindowOfBundlesIsTaken(t *testing.T) {
 
 func TestRoomIsAdvertisedBeforeTheWindowIsUsedUp(t *testing.T) {
 	s := newScript(t, four, messages.KindAgreement)
-	for seq := range wire.Seq(wire.Window / 2) {
+	for seq := range wire.Seq(wire.Window / 4) {
 		s.deliver(3, seq+1, encode(input(1, 1)))
 	}
-	room := []wire.Room{{Horizon: lookahead, Applied: []wire.Seq{0, 0, wire.Window / 2, 0}}}
+	room := []wire.Room{{Horizon: lookahead, Applied: []wire.Seq{0, 0, wire.Window / 4, 0}}}
 	assert.Equal(t, room, s.mail(2).Rooms)
 
 	s.feed(2, wire.Packet{Scope: s.scope, Notice: wire.Joined})
@@ -93,9 +93,9 @@ func TestAStreamPausesPastTheHorizonUntilTPlusOneOriginsMoveIt(t *testing.T) {
 
 func TestAStreamPausesWhenItsAllowanceIsSpent(t *testing.T) {
 	s := newScript(t, four, messages.KindAgreement)
-	filler := wire.Bundle{Reveals: slices.Repeat([]wire.Reveal{s.revealOf(watched(nth(1)), make([]byte, 16))}, 300)}
+	filler := wire.Bundle{Reveals: slices.Repeat([]wire.Reveal{s.revealOf(watched(nth(1)), make([]byte, 16))}, 200)}
 	for len(s.applied()) == int(s.sent[2]) {
-		require.Less(t, int(s.sent[2]), 10, "200 kB are more than four rounds need at n = 4")
+		require.Less(t, int(s.sent[2]), 14, "200 kB are more than four rounds need at n = 4")
 		s.say(messages.SetOf(2), filler)
 	}
 	require.NotEmpty(t, s.applied())

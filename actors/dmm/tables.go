@@ -9,13 +9,14 @@ import (
 	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
+	"github.com/shunbft/shun/poly"
 )
 
 // tuples are one session's rows of the paper's DEAL and ACK tables.
 type tuples struct {
-	// As monitor: confirmer k in deal will reveal expected.At(k).
+	// As monitor: confirmer k in deal will reveal expected(k).
 	deal     messages.Set
-	expected mwsvss.Table
+	expected poly.Poly
 	// As dealer: k in ack will reveal dealt[k−1].At(l), for each l in owed[k−1].
 	ack   messages.Set
 	owed  []messages.Set
@@ -43,7 +44,11 @@ func (t *tuples) settle(self, from messages.ID, r wire.Reveal) *probe.Caught {
 		}
 	}
 	if t.deal.Has(from) && r.Monitors.Has(self) {
-		compare(self, t.expected.At(from), false)
+		if !t.expected.Passes(byte(from), r.Point(self)) {
+			expected := make([]byte, t.expected.Lanes())
+			t.expected.Eval(expected, byte(from))
+			compare(self, expected, false)
+		}
 		t.deal = t.deal.Without(from)
 	}
 	if t.ack.Has(from) {
@@ -82,7 +87,7 @@ func (s *session) addTuples(out *mwsvss.Output) {
 		t.deal, t.expected = (t.deal | out.Confirmed).Without(self), out.Expected
 	}
 	if out.Excused {
-		t.deal, t.expected = 0, mwsvss.Table{}
+		t.deal, t.expected = 0, poly.Poly{}
 	}
 	if out.OK {
 		t.owed, t.dealt = out.Owed, out.Dealt

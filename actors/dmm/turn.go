@@ -17,6 +17,7 @@ const maxTurnRead = 1 << 20
 type turn struct {
 	calls  []*call // taken from the inbox, so that a halt can fail them
 	scopes []*scope
+	rested int // how many of them have nothing left to do
 
 	regreeted messages.Set
 
@@ -59,7 +60,7 @@ func (d *dmm) takeInbox() {
 			return false
 		}
 		d.store.read = 0
-		d.receive(a.from, a.data)
+		d.receive(a)
 		read[a.from] += d.store.read
 		if a.done != nil {
 			d.turn.dones = append(d.turn.dones, a.done)
@@ -82,25 +83,45 @@ func (d *dmm) returned() {
 
 // advance sends the next wave, or ends the turn if nothing is left to do.
 func (d *dmm) advance() {
-	if d.crew.launch() {
-		return
+	// Ending a scope can let another in from the lobby, which joins the list.
+	for t := &d.turn; t.rested < len(t.scopes); t.rested++ {
+		s := t.scopes[t.rested]
+		if s.advance() {
+			return
+		}
+		s.endTurn()
 	}
-	// Sealing last lets a bundle gather all that the turn has to say.
-	for _, s := range d.turn.scopes {
-		for p := range s.liveParts() {
-			p.seal()
+	d.endTurn()
+}
+
+// advance sends the scope's next wave, and reports whether there was one. The order
+// lets each actor, and then each bundle, gather as much news as it can.
+func (s *scope) advance() bool {
+	if len(s.arrivals) > 0 {
+		s.takeArrivals()
+	}
+	crew := &s.dmm.crew
+	for p := range s.liveParts() {
+		if p.sessionsReady.next > 0 && crew.launch(&p.sessionsReady) {
+			return true // finish a pass before the sharings hear of it
 		}
 	}
-	if !d.crew.launch() {
-		d.endTurn()
+	if crew.launch(&s.ready) {
+		return true
 	}
+	// Sessions are many, and what they would say has to wait for the next bundle.
+	for p := range s.liveParts() {
+		if p.maySeal() && crew.launch(&p.sessionsReady) {
+			return true
+		}
+	}
+	for p := range s.liveParts() {
+		p.seal()
+	}
+	return crew.launch(&s.ready)
 }
 
 func (d *dmm) endTurn() {
-	// Ending a scope can let another in from the lobby, which joins this list.
-	for i := 0; i < len(d.turn.scopes); i++ { //nolint:intrange // the list grows
-		d.turn.scopes[i].endTurn()
-	}
 	d.commit()
 	d.release()
 	d.busy = false

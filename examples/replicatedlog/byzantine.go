@@ -38,7 +38,7 @@ func (l *twoFacedLink) Send(to messages.ID, p runtime.Packet) {
 	for i, m := range packet.Relays {
 		if m.Part == 0 && m.Phase == wire.Send {
 			other := wire.Bundle{Payloads: [][]byte{[]byte(`["for replica 1 only"]`)}}
-			packet.Relays[i].Payload = other.Encode(wire.MaxBundle(packet.Scope.Kind, m.Part))[0]
+			packet.Relays[i].Payload = other.Encode(wire.MaxBundle(messages.CommitteeOf(replicas), packet.Scope.Kind, m.Part))[0]
 			l.equivocations.Add(1)
 		}
 	}

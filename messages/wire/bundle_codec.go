@@ -22,7 +22,7 @@ const (
 
 // Encode returns the statements as bundles of at most limit bytes each.
 func (b *Bundle) Encode(limit int) [][]byte {
-	c := chunker{limit: limit, left: b.sizeBound()}
+	c := chunker{limit: limit, left: b.usualSize()}
 	for _, payload := range b.Payloads {
 		c.chunk = codec.AppendBytes(c.record(tagPayload, len(payload)), payload)
 	}
@@ -71,8 +71,8 @@ func (c *chunker) sessionSets(tag byte, list []SessionSet) {
 	}
 }
 
-func (b *Bundle) sizeBound() int {
-	size := recordHead * b.Len()
+func (b *Bundle) usualSize() int {
+	size := usualHead * b.Len()
 	for _, payload := range b.Payloads {
 		size += len(payload)
 	}

@@ -20,7 +20,7 @@ func decodeBundle(c messages.Committee, kind messages.Kind, payload []byte) (b w
 func TestBundlesOfVersion1(t *testing.T) {
 	for _, sample := range sampleBundles {
 		golden := unhex(t, sample.golden)
-		assert.Equal(t, [][]byte{golden}, sample.bundle.Encode(wire.MaxBundle(sample.kind, 0)))
+		assert.Equal(t, [][]byte{golden}, sample.bundle.Encode(wire.MaxBundle(four, sample.kind, 0)))
 
 		got, round, err := decodeBundle(four, sample.kind, golden)
 		require.NoError(t, err)
@@ -108,10 +108,10 @@ func TestTheLargestHonestStatementFitsABundle(t *testing.T) {
 	c := messages.CommitteeOf(messages.MaxProcesses)
 	for _, kind := range []messages.Kind{messages.KindAgreement, messages.KindCoin, messages.KindSharing} {
 		require.GreaterOrEqual(t, wire.MaxSecret(c, kind), c.N)
-		requireFits(t, c, kind, widest(c, 2*wire.MaxSecret(c, kind)), wire.MaxBundle(kind, 0))
+		requireFits(t, c, kind, widest(c, 2*wire.MaxSecret(c, kind)), wire.MaxBundle(c, kind, 0))
 	}
 	for _, kind := range []messages.Kind{messages.KindBroadcast, messages.KindValue} {
-		requireFits(t, c, kind, wire.Bundle{Payloads: [][]byte{make([]byte, messages.MaxPayload)}}, wire.MaxBundle(kind, 0))
+		requireFits(t, c, kind, wire.Bundle{Payloads: [][]byte{make([]byte, messages.MaxPayload)}}, wire.MaxBundle(c, kind, 0))
 	}
 }
 

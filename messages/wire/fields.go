@@ -52,8 +52,12 @@ func (r *reader) part() Part {
 	return Part(part)
 }
 
-func (r *reader) scope() messages.Scope {
-	s := messages.Scope{Kind: messages.Kind(r.Byte()), Name: string(r.Bytes("a name", messages.MaxName))}
+// scope reads a scope, and allocates no name if it is the likely one.
+func (r *reader) scope(likely string) messages.Scope {
+	s := messages.Scope{Kind: messages.Kind(r.Byte()), Name: likely}
+	if name := r.Bytes("a name", messages.MaxName); string(name) != likely {
+		s.Name = string(name)
+	}
 	if s != (messages.Scope{}) {
 		if err := s.Validate(); err != nil {
 			r.Failf("%v", err)
@@ -87,28 +91,38 @@ func appendSession(dst []byte, s Session) []byte {
 	return append(appendSharing(dst, s.Sharing), byte(s.Dealer), byte(s.Moderator))
 }
 
-// chunker gathers records into chunks that stay under a size, each after the
-// same header. A record that is too large by itself gets a chunk of its own.
+// chunker gathers records into chunks that stay under a size. A record that is too
+// large by itself gets a chunk of its own.
 type chunker struct {
-	header []byte
+	packet bool // each chunk is a packet, and starts with the version and the scope
+	scope  messages.Scope
 	limit  int
-	left   int // at least the bytes still to come, to size each chunk once
+	left   int // about the bytes still to come, to size each chunk once
 	chunk  []byte
 	chunks [][]byte
 }
 
-// recordHead is at least the size of a record without its byte string or list.
-const recordHead = 20
+// The most that a record takes without its byte string or list, and the usual.
+const (
+	recordHead = 20
+	usualHead  = 10
+)
 
 // record starts a record that will have up to extra bytes beyond recordHead.
 func (c *chunker) record(tag byte, extra int) []byte {
-	size := recordHead + extra
-	if c.chunk == nil || len(c.chunk)+size > c.limit {
-		c.flush()
-		c.chunk = append(make([]byte, 0, len(c.header)+max(size, min(c.left, c.limit))), c.header...)
+	if c.chunk == nil || len(c.chunk)+recordHead+extra > c.limit {
+		c.begin(recordHead + extra)
 	}
-	c.left -= size
 	return append(c.chunk, tag)
+}
+
+func (c *chunker) begin(atLeast int) {
+	c.left -= len(c.chunk)
+	c.flush()
+	c.chunk = make([]byte, 0, 4+len(c.scope.Name)+max(atLeast, min(c.left, c.limit)))
+	if c.packet {
+		c.chunk = appendScope(append(c.chunk, Version), c.scope)
+	}
 }
 
 func (c *chunker) flush() [][]byte {

@@ -14,9 +14,10 @@ func MaxPacket(c messages.Committee) int { return c.N*messages.MaxPayload + 2*he
 
 // MaxBundle returns the size of the largest bundle in a part of a scope. The
 // reveal of the longest deal fits.
-func MaxBundle(kind messages.Kind, part Part) int {
+func MaxBundle(c messages.Committee, kind messages.Kind, part Part) int {
 	if flips(kind, part) {
-		return 128 << 10
+		// Up to n = 16, that is all of a process's reveals for one coin.
+		return min(256*c.N*c.N*c.N+headroom, messages.MaxPayload)
 	}
 	return messages.MaxPayload + headroom
 }

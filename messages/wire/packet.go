@@ -39,7 +39,7 @@ type Room struct {
 }
 
 // Window is how many bundles of one origin a process takes at a time.
-const Window = 8
+const Window = 16
 
 // Seq numbers an origin's bundles in a part, from 1.
 type Seq uint32
@@ -139,7 +139,8 @@ func (p *Packet) Empty() bool {
 
 // Reset empties the packet, and keeps the capacity of its lists.
 func (p *Packet) Reset() {
-	*p = Packet{Rooms: emptied(p.Rooms), Relays: emptied(p.Relays), Private: emptied(p.Private), Decided: emptied(p.Decided)}
+	p.Scope, p.Notice, p.CatchUp = messages.Scope{}, 0, nil
+	p.Rooms, p.Relays, p.Private, p.Decided = emptied(p.Rooms), emptied(p.Relays), emptied(p.Private), emptied(p.Decided)
 }
 
 func emptied[T any](list []T) []T {

@@ -23,8 +23,7 @@ const packetSize = 256 << 10
 
 // Encode returns the packet's bytes, as several packets if it is large.
 func (p *Packet) Encode() [][]byte {
-	var header [4 + messages.MaxName]byte
-	c := chunker{header: appendScope(append(header[:0], Version), p.Scope), limit: packetSize, left: p.sizeBound()}
+	c := chunker{packet: true, scope: p.Scope, limit: packetSize, left: p.usualSize()}
 	if p.Notice != 0 {
 		c.chunk = append(c.record(tagNotice, 0), byte(p.Notice))
 	}
@@ -54,8 +53,8 @@ func (p *Packet) Encode() [][]byte {
 	return c.flush()
 }
 
-func (p *Packet) sizeBound() int {
-	size := recordHead * (1 + len(p.Rooms) + len(p.Relays) + len(p.Private) + len(p.Decided))
+func (p *Packet) usualSize() int {
+	size := usualHead * (1 + len(p.Rooms) + len(p.Relays) + len(p.Private) + len(p.Decided))
 	for i := range p.Rooms {
 		size += 5 * len(p.Rooms[i].Applied)
 	}
@@ -71,9 +70,18 @@ func (p *Packet) sizeBound() int {
 	return size
 }
 
+// Peek returns the kind and name that a packet claims to be about, unchecked and
+// without copying.
+func Peek(data []byte) (kind messages.Kind, name []byte) {
+	r := codec.NewReader(data)
+	r.Byte()
+	return messages.Kind(r.Byte()), r.Bytes("a name", messages.MaxName)
+}
+
 // Decode replaces p with the packet that one member of a committee sent to
 // another. After an error, only p.Scope means anything, and it may be zero.
 func (p *Packet) Decode(c messages.Committee, from, to messages.ID, data []byte) error {
+	last := p.Scope.Name
 	p.Reset()
 	if len(data) > MaxPacket(c) {
 		return fmt.Errorf("the packet has %d bytes, but the most is %d", len(data), MaxPacket(c))
@@ -82,7 +90,7 @@ func (p *Packet) Decode(c messages.Committee, from, to messages.ID, data []byte)
 	if version := r.Byte(); version != Version {
 		r.Failf("the wire version is %d, not %d", version, Version)
 	}
-	scope := r.scope()
+	scope := r.scope(last)
 	if r.Err() != nil {
 		return r.Err()
 	}
@@ -121,7 +129,7 @@ func (r *reader) room() Room {
 
 func (r *reader) relay(from messages.ID) Relay {
 	m := Relay{Part: r.part(), Origin: r.id(), Phase: Phase(r.Byte()), Seq: Seq(r.Within("bundle", 1, maxCount))}
-	m.Payload = r.Bytes("a bundle", MaxBundle(r.kind, m.Part))
+	m.Payload = r.Bytes("a bundle", MaxBundle(r.committee, r.kind, m.Part))
 	switch m.Phase {
 	case Send:
 		r.require(from == m.Origin, "only its origin may send a bundle")
@@ -187,7 +195,7 @@ func (r *reader) catchUp() *CatchUp {
 		Skip: r.Within("position", 0, math.MaxInt64),
 	}
 	for r.More() {
-		name := r.scope()
+		name := r.scope("")
 		r.require(m.Step == Page && len(m.Names) < PageSize, "there are too many names")
 		r.require(name.Kind.Decides(), "a page lists only agreements")
 		m.Names = append(m.Names, name)

@@ -155,7 +155,7 @@ func TestTheLargestHonestMailFitsAPacket(t *testing.T) {
 			width := 2 * wire.MaxSecret(c, kind)
 			fits(kind, wire.Packet{
 				Rooms:  []wire.Room{{Horizon: math.MaxInt32, Applied: slices.Repeat([]wire.Seq{math.MaxInt32}, c.N)}},
-				Relays: []wire.Relay{{Origin: from, Seq: math.MaxInt32, Phase: wire.Send, Payload: make([]byte, wire.MaxBundle(kind, 0))}},
+				Relays: []wire.Relay{{Origin: from, Seq: math.MaxInt32, Phase: wire.Send, Payload: make([]byte, wire.MaxBundle(c, kind, 0))}},
 				Private: []wire.Private{
 					{Kind: wire.Rows, Session: wire.Session{Sharing: session.Sharing}, Data: make([]byte, (c.T+1)*width)},
 					{Kind: wire.Deal, Session: session, Data: make([]byte, (c.N+2*(c.T+1))*width)},

@@ -125,7 +125,7 @@ func TestTheSameSeedGivesTheSameRun(t *testing.T) {
 func TestDigestIsTheSameOnEveryMachine(t *testing.T) {
 	s := scenario(Agree, 4, liarFault)
 	s.Seed, s.Schedule = 1, splitSchedule
-	assert.Equal(t, "9ea97524453f102053c553f7a4bce75f", passes(t, Run, s).Digest)
+	assert.Equal(t, "f65dc229688bc80ccea59ee54c57783e", passes(t, Run, s).Digest)
 }
 
 func TestSplitForcesACoin(t *testing.T) {

@@ -18,7 +18,7 @@ type Machine[In, Out any] interface {
 // Job is the one message between the DMM and an instance. The DMM sends it with
 // the input, and gets it back with the output; whoever has it owns it.
 type Job[In, Out any] struct {
-	In  In
+	In  *In
 	Out Out
 }
 
@@ -35,7 +35,7 @@ type Actor[In, Out any] struct {
 // Receive steps the machine once for each job.
 func (a *Actor[In, Out]) Receive(ctx actor.Context) {
 	if job, ok := ctx.Message().(*Job[In, Out]); ok {
-		a.Machine.Step(&job.In, &job.Out)
+		a.Machine.Step(job.In, &job.Out)
 		ctx.Send(ctx.Parent(), job)
 	}
 }

@@ -94,7 +94,9 @@ func (n *network) send(t *testing.T, from messages.ID, out mwsvss.Output) {
 
 func (n *network) note(id messages.ID, out mwsvss.Output) {
 	for k := range out.Confirmed.All() {
-		n.tuples[tuple{id, k, id, false}] = out.Expected.At(k)
+		expected := make([]byte, out.Expected.Lanes())
+		out.Expected.Eval(expected, byte(k))
+		n.tuples[tuple{id, k, id, false}] = expected
 	}
 	for k := range n.Everyone().All() {
 		if out.Excused {

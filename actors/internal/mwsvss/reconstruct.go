@@ -1,6 +1,8 @@
 package mwsvss
 
 import (
+	"slices"
+
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 	"github.com/shunbft/shun/poly"
@@ -13,82 +15,90 @@ type reconstruction struct {
 	used    int
 }
 
-func (r *reconstruction) take(reveal Letter, n int) {
-	if r.reveals == nil {
-		r.reveals = make([]Letter, 0, n)
-	}
-	r.reveals = append(r.reveals, reveal)
-}
+// usualSize is the n up to which R′ keeps its scratch space on the stack.
+const usualSize = 16
 
 // reconstruct is R′.
-func (s *Session) reconstruct(held messages.Set, out *Output) {
+func (s *Session) reconstruct(in *Input, out *Output) {
 	r := &s.reconstruction
-	if r.done {
+	r.wanted = r.wanted || in.Reconstruct
+	if r.done || (!r.wanted && !slices.ContainsFunc(in.Letters, func(l Letter) bool { return l.Kind == Reveal })) {
 		return
 	}
-	if !r.started {
-		r.started, out.Reveal = true, s.reveal()
-	}
-	for i := r.used; i < len(r.reveals); i++ {
-		reveal := r.reveals[i]
-		if held.Has(reveal.From) {
-			out.WaitsFor = out.WaitsFor.With(reveal.From)
-			continue
+	var space [usualSize]Letter
+	reveals := append(space[:0], r.reveals...)
+	for _, letter := range in.Letters {
+		if letter.Kind == Reveal {
+			reveals = append(reveals, letter)
 		}
-		r.reveals[i], r.reveals[r.used] = r.reveals[r.used], reveal
-		r.used++
 	}
-	if r.used <= s.Committee.T {
-		return
-	}
-
-	// R′ step 2: the paper's K_l is the first t+1 points from members of L_l.
-	var sources [messages.MaxProcesses]messages.Set
-	for l := range s.monitors.All() {
-		need := s.Committee.T + 1
-		for _, reveal := range r.reveals[:r.used] {
-			if need > 0 && reveal.Monitors.Has(l) && s.confirmers[l-1].Has(reveal.From) {
-				sources[l-1] = sources[l-1].With(reveal.From)
-				need--
+	if r.wanted && s.complete {
+		if !r.started {
+			r.started, out.Reveal = true, s.reveal()
+		}
+		for i := r.used; i < len(reveals); i++ {
+			if from := reveals[i].From; in.Held.Has(from) {
+				out.WaitsFor = out.WaitsFor.With(from)
+			} else {
+				reveals[i], reveals[r.used] = reveals[r.used], reveals[i]
+				r.used++
 			}
 		}
-		if need > 0 {
+		if r.done = s.suffice(reveals[:r.used]); r.done {
+			out.Done = true
+			out.Secret, out.Valid = s.interpolate(reveals[:r.used])
 			return
 		}
 	}
-	r.done, out.Done = true, true
-	out.Secret, out.Valid = s.interpolate(sources[:])
+	r.reveals = append(r.reveals[:0], reveals...)
 }
 
-// interpolate is R′ steps 3 and 4, given whose points count for each monitor.
-func (s *Session) interpolate(sources []messages.Set) (secret []byte, valid bool) {
-	var (
-		pointSpace, shareSpace [messages.MaxProcesses]poly.Point
-		shares                 = shareSpace[:0]
-		values                 Table
-	)
+// counts reports whether a reveal has a point for a monitor that named its sender.
+func (s *Session) counts(reveal *Letter, monitor messages.ID) bool {
+	return reveal.Monitors.Has(monitor) && s.confirmers[monitor-1].Has(reveal.From)
+}
+
+// suffice is R′ step 2: every monitor's K_l needs t+1 points.
+func (s *Session) suffice(reveals []Letter) bool {
+	for l := range s.monitors.All() {
+		points := 0
+		for i := range reveals {
+			if s.counts(&reveals[i], l) {
+				points++
+			}
+		}
+		if points <= s.Committee.T {
+			return false
+		}
+	}
+	return true
+}
+
+// interpolate is R′ steps 3 and 4, on the first t+1 points for each monitor.
+func (s *Session) interpolate(reveals []Letter) (secret []byte, valid bool) {
+	var pointSpace, shareSpace [usualSize]poly.Point
+	var values []byte // space for f_l(0) of each monitor, and then for the secret
+	shares, width := shareSpace[:0], 0
 	for l := range s.monitors.All() {
 		points := pointSpace[:0]
-		for _, letter := range s.reconstruction.reveals {
-			if !sources[l-1].Has(letter.From) {
-				continue
+		for i := 0; len(points) <= s.Committee.T; i++ {
+			if r := &reveals[i]; s.counts(r, l) {
+				points = append(points, poly.Point{X: byte(r.From), Y: wire.Reveal{Monitors: r.Monitors, Points: r.Data}.Point(l)})
 			}
-			y := wire.Reveal{Monitors: letter.Monitors, Points: letter.Data}.Point(l)
-			if !values.Present {
-				values = Table{Data: make([]byte, s.Committee.N*len(y)), Width: len(y), Present: true}
-			}
-			if len(y) != values.Width {
-				return nil, false
-			}
-			points = append(points, poly.Point{X: byte(letter.From), Y: y})
 		}
-		poly.Interpolate(values.At(l), 0, points)
-		shares = append(shares, poly.Point{X: byte(l), Y: values.At(l)})
+		if len(shares) == 0 {
+			width = len(points[0].Y)
+			values = make([]byte, (s.monitors.Len()+1)*width)
+		}
+		if slices.ContainsFunc(points, func(p poly.Point) bool { return len(p.Y) != width }) {
+			return nil, false
+		}
+		poly.Interpolate(values[:width], 0, points)
+		shares, values = append(shares, poly.Point{X: byte(l), Y: values[:width]}), values[width:]
 	}
 	if !poly.Fits(s.Committee.T, shares) {
 		return nil, false
 	}
-	secret = make([]byte, values.Width)
-	poly.Interpolate(secret, 0, shares[:s.Committee.T+1])
-	return secret, true
+	poly.Interpolate(values, 0, shares[:s.Committee.T+1])
+	return values, true
 }

@@ -97,16 +97,19 @@ type Output struct {
 	Ack, OK                     bool
 	Reveal                      wire.Reveal
 
-	// Confirmed gains DEAL tuples, whose values are in Expected. Excused says
+	// Confirmed gains DEAL tuples, whose values lie on Expected. Excused says
 	// that all of the session's DEAL tuples are void.
 	Confirmed messages.Set
-	Expected  Table
+	Expected  poly.Poly
 	Excused   bool
 	// Owed comes with OK, and makes the ACK tuples: confirmer k owes the points
 	// of the monitors Owed[k−1], whose values are in Dealt[k−1].
 	Owed  []messages.Set
 	Dealt []Table
 
+	// Wants is the news that could move the session on. Other news may wait for a
+	// later step.
+	Wants News
 	// WaitsFor is whose hold keeps the session from moving on.
 	WaitsFor messages.Set
 	// Complete ends S′. Done ends R′ and the instance, with a Secret unless
@@ -115,6 +118,18 @@ type Output struct {
 	Secret                []byte
 	Faults                instance.Faults
 }
+
+// News is a set of kinds of input. A deal, an OK, a lifted hold and the inputs that
+// start something are not among them: those are always wanted.
+type News uint8
+
+// The kinds of news.
+const (
+	Points   News = 1 << iota
+	Acks          // and admissions
+	Vouchers      // monitors' shares, L and M
+	Reveals
+)
 
 // Table holds one value of the same width for each process, from 1 to n.
 type Table struct {
@@ -159,7 +174,6 @@ type dealer struct {
 type monitor struct {
 	poly      poly.Poly // f_self
 	unchecked []Letter  // points that came before the deal
-	expected  Table     // f_self(k), for each k whose point has been checked
 	agreeing  messages.Set
 	confirmed messages.Set
 	frozen    bool
@@ -200,10 +214,25 @@ func (s *Session) Step(in *Input, out *Output) {
 		s.complete = s.ok && s.vouched() // S′ step 9
 		out.Complete = s.complete
 	}
-	s.reconstruction.wanted = s.reconstruction.wanted || in.Reconstruct
-	if s.complete && s.reconstruction.wanted {
-		s.reconstruct(in.Held, out)
+	s.reconstruct(in, out)
+	out.Wants = s.wants()
+}
+
+func (s *Session) wants() (news News) {
+	if s.complete {
+		if s.reconstruction.started {
+			return Reveals
+		}
+		return 0
 	}
+	if s.points.Present && !s.monitor.frozen {
+		news |= Points | Acks
+	}
+	moderating := s.moderator != nil && s.moderator.accepted.Len() < s.Committee.Quorum()
+	if s.ok || moderating || (s.dealer != nil && !s.dealer.okSent) {
+		news |= Acks | Vouchers
+	}
+	return news
 }
 
 func (s *Session) takeStatements(in *Input, out *Output) {
@@ -244,8 +273,7 @@ func (s *Session) takeLetters(in *Input, out *Output) {
 			s.takePoint(letter)
 		case wire.Share:
 			s.moderator.unchecked = append(s.moderator.unchecked, letter)
-		default:
-			s.reconstruction.take(letter, s.Committee.N)
+		default: // reveals are for reconstruct
 		}
 	}
 }

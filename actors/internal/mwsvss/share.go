@@ -76,14 +76,8 @@ func (s *Session) takePoint(point Letter) {
 	case m.frozen:
 	case !s.points.Present:
 		m.unchecked = append(m.unchecked, point)
-	default:
-		if !m.expected.Present {
-			m.expected = Table{Data: make([]byte, len(s.points.Data)), Width: s.points.Width, Present: true}
-		}
-		m.poly.Eval(m.expected.At(point.From), byte(point.From))
-		if bytes.Equal(m.expected.At(point.From), point.Data) {
-			m.agreeing = m.agreeing.With(point.From)
-		}
+	case m.poly.Passes(byte(point.From), point.Data):
+		m.agreeing = m.agreeing.With(point.From)
 	}
 }
 
@@ -95,7 +89,7 @@ func (s *Session) confirm(held messages.Set, out *Output) {
 	}
 	before := m.confirmed
 	m.confirmed = s.grow(before, m.agreeing&s.acked(), held, out)
-	out.Confirmed, out.Expected = m.confirmed&^before, m.expected
+	out.Confirmed, out.Expected = m.confirmed&^before, m.poly
 	if m.confirmed.Len() >= s.Committee.Quorum() {
 		// A confirmer outside L never reveals, so it must get no tuple (A1).
 		m.frozen = true
@@ -112,15 +106,12 @@ func (s *Session) moderate(held messages.Set, out *Output) {
 	if !bytes.Equal(m.poly.Coefficient(0), m.expected) {
 		return // the fault may be the dealer's, or that of whoever dealt s′
 	}
-	if len(m.unchecked) > 0 {
-		want := make([]byte, m.poly.Lanes())
-		for _, share := range m.unchecked {
-			if m.poly.Eval(want, byte(share.From)); bytes.Equal(want, share.Data) {
-				m.agreeing = m.agreeing.With(share.From)
-			}
+	for _, share := range m.unchecked {
+		if m.poly.Passes(byte(share.From), share.Data) {
+			m.agreeing = m.agreeing.With(share.From)
 		}
-		m.unchecked = nil
 	}
+	m.unchecked = nil
 	var candidates messages.Set
 	for l := range m.agreeing.All() {
 		if s.backed(l) {

@@ -83,7 +83,7 @@ func TestLTakesNMinusTConfirmers(t *testing.T) {
 					out := testkit.Step(s, lastNews(messages.SetOf(k)))
 					require.Equal(t, messages.SetOf(k)&f.core(), out.Confirmed, "only members of L get a tuple (A1)")
 					if out.Confirmed != 0 {
-						require.Equal(t, f.part(k, plain), out.Expected.At(k))
+						require.True(t, out.Expected.Passes(byte(k), f.part(k, plain)))
 					}
 					if out.Confirmers != 0 {
 						require.Equal(t, f.core(), out.Confirmers)

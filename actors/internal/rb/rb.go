@@ -48,6 +48,7 @@ type Broadcast struct {
 	self, origin messages.ID
 
 	candidates      []candidate
+	only            [1]candidate // their space, unless somebody lies
 	echoed, readied messages.Set // whose first word has been taken
 	asEchoed        messages.Set // readies that stand for an echo, perhaps yet to come
 	delivered       bool
@@ -60,7 +61,9 @@ type candidate struct {
 
 // New returns the state of a broadcast that has not begun.
 func New(c messages.Committee, self, origin messages.ID) *Broadcast {
-	return &Broadcast{committee: c, self: self, origin: origin}
+	b := &Broadcast{committee: c, self: self, origin: origin}
+	b.candidates = b.only[:0]
+	return b
 }
 
 // Step applies the rules.

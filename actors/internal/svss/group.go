@@ -1,9 +1,6 @@
 package svss
 
-import (
-	"github.com/shunbft/shun/actors/internal/instance"
-	"github.com/shunbft/shun/messages"
-)
+import "github.com/shunbft/shun/messages"
 
 // members returns G, given every G_j.
 func members(group []messages.Set) messages.Set {
@@ -45,8 +42,11 @@ func chooseGroup(c messages.Committee, completed []messages.Set, dealer messages
 		return nil
 	}
 	// A smaller G is as valid, and has fewer sessions to reconstruct.
-	if smaller := prune(c, partners, instance.Pick(g, c.Quorum(), dealer)); smaller != 0 {
-		g = smaller
+	for i := 1; i < c.N && g.Len() > c.Quorum(); i++ {
+		spare := messages.ID((int(dealer)-1+c.N-i)%c.N + 1)
+		if smaller := prune(c, partners, g.Without(spare)); smaller != 0 {
+			g = smaller
+		}
 	}
 	for j := range c.Everyone().All() {
 		if partners[j-1] &= g; !g.Has(j) {
