@@ -36,10 +36,10 @@ type console struct {
 	stdout, stderr io.Writer
 }
 
-// wrongCall is an error of the user's, as opposed to a run that failed.
-type wrongCall struct{ error }
+// usageError is an error of the user's, as opposed to a run that failed.
+type usageError struct{ error }
 
-func wrongf(format string, args ...any) error { return wrongCall{fmt.Errorf(format, args...)} }
+func wrongf(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
@@ -67,7 +67,7 @@ func run(c console, args []string) int {
 	case helped:
 		return 0
 	case err != nil:
-		err = wrongCall{err}
+		err = usageError{err}
 	default:
 		err = command.Run(c)
 	}
@@ -75,7 +75,7 @@ func run(c console, args []string) int {
 		return 0
 	}
 	fmt.Fprintln(c.stderr, "cluster-demo:", err)
-	if errors.As(err, new(wrongCall)) {
+	if errors.As(err, new(usageError)) {
 		fmt.Fprintln(c.stderr, "See cluster-demo --help.")
 		return 2
 	}

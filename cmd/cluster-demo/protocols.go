@@ -102,15 +102,15 @@ func (cmd *broadcastCmd) Run(c console) error {
 func (f *runFlags) play(c console, protocol sim.Protocol, inputs func(n int) []string) error {
 	s, err := f.scenario(protocol)
 	if err != nil {
-		return wrongCall{err}
+		return usageError{err}
 	}
 	s.Inputs = inputs(s.Committee.N)
 	if err := s.Validate(); err != nil {
-		return wrongCall{err}
+		return usageError{err}
 	}
 	page, err := newReportFile(f.Report, s)
 	if err != nil {
-		return wrongCall{err}
+		return usageError{err}
 	}
 	ctx, cancel := withTimeout(page.watch(c.ctx), f.Timeout)
 	defer cancel()
