@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -56,12 +55,9 @@ func (b *bench) equalInputs(ctx context.Context, n int) error {
 		if b.Alone {
 			return b.rate(ctx, measure, c, ours)
 		}
-		f := newFloor(n)
-		empty := f.shadow(ours)
-		if err := errors.Join(b.race(ctx, ours, empty), f.close()); err != nil {
+		if err := b.raceFloors(ctx, measure, c, ours, agreementToFloor); err != nil {
 			return err
 		}
-		b.compare(measure+" ÷ their actor floor", n, ours.samples, empty.samples, agreementToFloor)
 		b.noteRate(measure, n, ours.samples)
 		return b.rate(ctx, "agreements on equal inputs, one at a time", c, serial(c, equalBits))
 	})

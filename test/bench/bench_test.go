@@ -64,20 +64,22 @@ func TestEveryBLSNodeRecoversTheGroupsSignature(t *testing.T) {
 }
 
 func TestFloorDoesTheCountedWork(t *testing.T) {
-	f := newFloor(4)
-	for _, w := range []work{
-		{Spawns: 460, ActorMessages: 8056, Packets: 508},
-		{Spawns: 40, ActorMessages: 8, Packets: 4},
-		{Packets: 44},
-		{},
-	} {
-		require.Equal(t, w, f.perform(w))
+	for _, crowd := range []int{1, 7, 1000} {
+		f := newFloor(4, crowd)
+		for _, w := range []work{
+			{Spawns: 460, ActorMessages: 8056, Packets: 508},
+			{Spawns: 40, ActorMessages: 8, Packets: 4},
+			{Packets: 44},
+			{},
+		} {
+			require.Equal(t, w, f.perform(w))
+		}
+		require.NoError(t, f.close())
 	}
-	require.NoError(t, f.close())
 }
 
 func TestFloorFollowsItsLeader(t *testing.T) {
-	f := newFloor(4)
+	f := newFloor(4, 1)
 	leader := &entry{latest: sample{instances: 2, outcome: outcome{work: work{Spawns: 8, ActorMessages: 32, Packets: 24}}}}
 	out, err := f.shadow(leader).run(t.Context(), 10)
 	require.NoError(t, err)
@@ -90,9 +92,11 @@ func TestABatchLeavesNoWorkBehind(t *testing.T) {
 		out, err := c.contender(1, flip)(t.Context(), 3)
 		require.NoError(t, err)
 		require.EqualValues(t, 3*4, out.work.Coins)
-		time.Sleep(50 * time.Millisecond)
-		require.NoError(t, c.settle(t.Context()))
-		require.Equal(t, out.work, c.done)
+		for _, node := range c.nodes {
+			status, err := node.Status(t.Context())
+			require.NoError(t, err)
+			require.Zero(t, status.Counters.LiveActors)
+		}
 		return nil
 	}))
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/shunbft/shun/runtime"
@@ -41,12 +40,10 @@ func (b *bench) raceCoin(ctx context.Context, c *committee) (samples, error) {
 		err := b.race(ctx, ours)
 		return ours.samples, err
 	}
-	f := newFloor(n)
-	rival, empty := &entry{run: newBLSCoin(n).run, least: 1}, f.shadow(ours)
-	if err := errors.Join(b.race(ctx, rival, ours, empty), f.close()); err != nil {
+	rival := &entry{run: newBLSCoin(n).run, least: 1}
+	if err := b.raceFloors(ctx, "coin", c, ours, coinToFloor, rival); err != nil {
 		return nil, err
 	}
 	b.compare("coin ÷ BLS coin", n, ours.samples, rival.samples, coinToBLS)
-	b.compare("coin ÷ its actor floor", n, ours.samples, empty.samples, coinToFloor)
 	return ours.samples, nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"strconv"
 	"sync"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -16,10 +17,11 @@ import (
 // their children run on the synchronized dispatcher, answer each job to the parent,
 // and are spawned under reused names.
 //
-// Wherever there is a choice, it is the cheaper one. A parent has one child alive at
-// a time, where a DMM has up to n³. No message has content or is allocated. Parents
-// never wait for each other, not even between instances. The DMM's messages to
-// itself and the callers' requests and replies are left out.
+// A parent keeps a crowd of children alive at once, and takes them in turn. That is a
+// large part of the charge, since a thousand actors do not fit a processor's cache.
+// Wherever else there is a choice, it is the cheaper one. No message has content or is
+// allocated. Parents never wait for each other, not even between instances. The DMM's
+// messages to itself and the callers' requests and replies are left out.
 type floor struct {
 	system  *actor.ActorSystem
 	parents []*actor.PID
@@ -36,13 +38,18 @@ type (
 	packet struct{}
 )
 
-func newFloor(n int) *floor {
+func newFloor(n, crowd int) *floor {
+	names := make([]string, crowd)
+	for i := range names {
+		names[i] = strconv.Itoa(i + 1)
+	}
 	f := &floor{system: local.NewSystem()}
 	children := actor.PropsFromProducer(func() actor.Actor { return emptyChild{} },
-		actor.WithDispatcher(actor.NewSynchronizedDispatcher(math.MaxInt)))
+		actor.WithDispatcher(actor.NewSynchronizedDispatcher(math.MaxInt)), actor.WithMailbox(actor.UnboundedLockfree()))
 	for i := range n {
-		p := &parent{floor: f, index: i, children: children}
-		f.parents = append(f.parents, f.system.Root.Spawn(actor.PropsFromProducer(func() actor.Actor { return p })))
+		p := &parent{floor: f, index: i, props: children, names: names}
+		props := actor.PropsFromProducer(func() actor.Actor { return p }, actor.WithDispatcher(actor.NewDefaultDispatcher(math.MaxInt)))
+		f.parents = append(f.parents, f.system.Root.Spawn(props))
 	}
 	return f
 }
@@ -101,67 +108,85 @@ func (emptyChild) Receive(ctx actor.Context) {
 
 // parent stands in for a DMM.
 type parent struct {
-	floor    *floor
-	index    int
-	children *actor.Props
+	floor *floor
+	index int
+	props *actor.Props
+	names []string // one for each of the crowd
 
-	left    shift  // what is not yet begun
-	due     uint64 // packets that make its shift complete: as many as it sends
-	child   *actor.PID
-	working uint64 // the child's jobs that have not come back
-	done    work
+	left shift  // what is not yet begun
+	due  uint64 // packets that make its shift complete: as many as it sends
+	done work
+
+	crowd         []*actor.PID
+	jobs, sent    uint64 // the crowd's share, and how much of it has gone out
+	working, live int
 }
+
+// waveSize is how many jobs are out at a time, as in the DMM.
+const waveSize = 32
 
 func (p *parent) Receive(ctx actor.Context) {
 	switch m := ctx.Message().(type) {
 	case shift:
 		p.left, p.due = m, m.packets
-		p.nextChild(ctx)
+		p.nextCrowd(ctx)
 	case job:
 		p.done.ActorMessages += 2
-		p.working--
-		p.stopIfIdle(ctx)
+		if p.working--; p.working == 0 {
+			p.nextWave(ctx)
+		}
 	case *actor.Terminated:
 		p.done.Spawns++
-		p.nextChild(ctx)
+		if p.live--; p.live == 0 {
+			p.nextCrowd(ctx)
+		}
 	case packet:
 		p.done.Packets++
 	}
-	if p.left.finished != nil && p.child == nil && p.done.Packets == p.due {
+	if p.left.finished != nil && p.live == 0 && p.done.Packets == p.due {
 		finished, done := p.left.finished, p.done
 		p.left, p.done = shift{}, work{}
 		finished(done)
 	}
 }
 
-// nextChild spawns a child, and sends an even share of the jobs and packets left.
-func (p *parent) nextChild(ctx actor.Context) {
+// nextCrowd spawns children, and takes on their share of the jobs and packets left.
+func (p *parent) nextCrowd(ctx actor.Context) {
+	size := min(uint64(len(p.names)), p.left.spawns)
+	share := func(left uint64) uint64 { return left * max(size, 1) / max(p.left.spawns, 1) }
 	// Every parent counts down alike and so picks each distance equally often: each
 	// gets exactly as many packets as it sends.
 	peers := p.floor.parents
-	for range p.left.packets / max(p.left.spawns, 1) {
+	for range share(p.left.packets) {
 		distance := 1 + int(p.left.packets%uint64(len(peers)-1))
 		ctx.Send(peers[(p.index+distance)%len(peers)], packet{})
 		p.left.packets--
 	}
-	if p.child = nil; p.left.spawns == 0 {
+	if size == 0 {
 		return
 	}
-	child, err := ctx.SpawnNamed(p.children, "1")
-	if err != nil {
-		panic(err) // the name's last holder has terminated
+	p.crowd, p.live, p.jobs, p.sent = p.crowd[:0], int(size), share(p.left.jobs), 0
+	p.left.spawns -= size
+	p.left.jobs -= p.jobs
+	for _, name := range p.names[:size] {
+		child, err := ctx.SpawnNamed(p.props, name)
+		if err != nil {
+			panic(err) // the name's last holder has terminated
+		}
+		p.crowd = append(p.crowd, child)
 	}
-	p.child, p.working = child, p.left.jobs/p.left.spawns
-	p.left.spawns--
-	p.left.jobs -= p.working
-	for range p.working {
-		ctx.Send(child, job{})
-	}
-	p.stopIfIdle(ctx)
+	p.nextWave(ctx)
 }
 
-func (p *parent) stopIfIdle(ctx actor.Context) {
+// nextWave sends jobs, or stops the crowd if it has had them all.
+func (p *parent) nextWave(ctx actor.Context) {
+	for ; p.sent < p.jobs && p.working < waveSize; p.sent++ {
+		ctx.Send(p.crowd[p.sent%uint64(len(p.crowd))], job{})
+		p.working++
+	}
 	if p.working == 0 {
-		ctx.Stop(p.child)
+		for _, child := range p.crowd {
+			ctx.Stop(child)
+		}
 	}
 }
