@@ -57,7 +57,7 @@ type Reconstruct struct {
 	Sharing Sharing
 }
 
-// Flip waits for a [Coin] of a series. A coin needs n−t processes to ask for it.
+// Flip waits for a [Coin] of a series. A coin needs n−t honest processes to ask for it.
 type Flip struct {
 	Series string
 	// Round is zero for the next coin, or names one that was asked for before.

@@ -9,8 +9,9 @@
 //
 //   - Give every node the same n, t and coin schedule.
 //   - Use private, authenticated links. Package transport has them.
-//   - Have n−t processes propose under a name, or flip a series. With fewer, the
-//     call waits, and that is not an error: the protocol cannot tell slow from dead.
+//   - Have n−t honest processes propose under a name, or flip a series. With fewer,
+//     the call may wait, and that is not an error: the protocol cannot tell slow
+//     from dead.
 //   - Never start a process again without its [Journal]. It would contradict what
 //     it said before, and count among the t.
 //   - Close broadcasts, series of sharings and series of coins, at every node, once
