@@ -90,7 +90,15 @@ func (s *Store) open() (err error) {
 	if s.db, err = openBolt(s.path, false); err != nil {
 		return err
 	}
-	return s.db.View(s.audit)
+	if err := s.db.View(s.audit); err != nil {
+		return err
+	}
+	// A process that was killed in mid-commit can leave that commit in the page
+	// cache alone. The node is about to act on it, so no power cut may undo it.
+	if err := s.db.Sync(); err != nil {
+		return fmt.Errorf("cannot write: %w", err)
+	}
+	return nil
 }
 
 // inspect checks the file's pages under a shared lock, before bbolt follows any
