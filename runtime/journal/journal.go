@@ -7,6 +7,7 @@ import (
 	"os"
 	"runtime/debug"
 	"sync"
+	"syscall"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -117,7 +118,8 @@ func inspect(path string) error {
 		return damaged("the file is empty")
 	}
 	db, err := openBolt(path, true)
-	if errors.Is(err, ErrLocked) {
+	// A refusal by the system, such as for lack of memory, says nothing of the file.
+	if _, refused := errors.AsType[syscall.Errno](err); refused || errors.Is(err, ErrLocked) {
 		return err
 	}
 	if err != nil {
