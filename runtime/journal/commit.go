@@ -27,10 +27,17 @@ func (s *Store) commit(b dmm.Batch) error {
 	if err != nil {
 		return err
 	}
-	if err := s.write(tx, b); err != nil {
+	if err = s.checkLast(tx.ID() - 1); err == nil {
+		err = s.write(tx, b)
+	}
+	if err != nil {
 		return errors.Join(err, tx.Rollback())
 	}
-	return tx.Commit()
+	if err := tx.Commit(); err != nil {
+		return err
+	}
+	s.last++
+	return s.place.check()
 }
 
 // write changes the seal and the logs before the disk. That is sound because a

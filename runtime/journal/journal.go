@@ -36,10 +36,12 @@ const lockWait = 500 * time.Millisecond
 // Store is an open journal, for runtime.WithJournal. It is safe for concurrent use.
 type Store struct {
 	path, owner string
+	place       place
 
 	mu   sync.Mutex
 	db   *bolt.DB
 	err  error // the first failure; nothing is tried after it
+	last int   // bbolt's number for the last commit
 	seal seal
 	// logs finds the steps of each open scope. On disk, all steps are in one
 	// sequence, so that a commit appends to one page however many scopes it has.
@@ -83,6 +85,9 @@ func Open(path, owner string) (*Store, error) {
 
 func (s *Store) open() (err error) {
 	if err := private.Check(s.path); err != nil {
+		return err
+	}
+	if s.place, err = placeOf(s.path); err != nil {
 		return err
 	}
 	if err := inspect(s.path); err != nil {

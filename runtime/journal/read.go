@@ -11,7 +11,14 @@ import (
 var _ dmm.Journal = (*Store)(nil)
 
 func (s *Store) view(f func(tx *bolt.Tx) error) error {
-	return s.use(func() error { return s.db.View(f) })
+	return s.use(func() error {
+		return s.db.View(func(tx *bolt.Tx) error {
+			if err := s.checkLast(tx.ID()); err != nil {
+				return err
+			}
+			return f(tx)
+		})
+	})
 }
 
 // Load returns the last committed state, nil if there is none, and the steps of

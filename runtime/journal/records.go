@@ -179,6 +179,7 @@ func (s *Store) audit(tx *bolt.Tx) error {
 	if err := checkLayout(tx); err != nil {
 		return err
 	}
+	s.last = tx.ID()
 	var found tally
 	for _, t := range tables {
 		err := t.each(tx, func(key, data []byte, sum checksum) error {
