@@ -48,7 +48,7 @@ func (g *gate) admit(ctx context.Context, raw net.Conn) (net.Conn, credentials.A
 	g.leave(raw)
 	if err != nil {
 		if !brokeOff(err) && ctx.Err() == nil {
-			g.log.print(slog.LevelWarn, "stranger refused", "from", raw.RemoteAddr().String(), "cause", err.Error())
+			g.log.print(slog.LevelWarn, "stranger refused", "from", raw.RemoteAddr().String(), "cause", printable(err.Error()))
 		}
 		return nil, nil, err
 	}

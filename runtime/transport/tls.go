@@ -62,6 +62,9 @@ func (l *Link) secure(ctx context.Context, raw net.Conn, p *peer) (net.Conn, err
 		return nil
 	}))
 	if err := conn.HandshakeContext(ctx); err != nil {
+		if _, refused := errors.AsType[refusal](err); !refused && !brokeOff(err) {
+			err = errors.New(printable(err.Error())) // It may quote a whole certificate.
+		}
 		return nil, err
 	}
 	// In TLS 1.3 the caller is done before the server has judged its key. A gRPC
