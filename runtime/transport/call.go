@@ -87,7 +87,7 @@ func (l *Link) open(ctx context.Context, p *peer, hello metadata.MD) (linkpb.Lin
 	if err != nil {
 		return nil, nil, err
 	}
-	client, err := clientOn(conn)
+	client, err := clientOn(&untilGoAway{Conn: conn})
 	if err != nil {
 		return nil, nil, err
 	}
