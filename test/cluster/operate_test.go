@@ -5,9 +5,12 @@ package cluster
 import (
 	"crypto/sha256"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"os"
+	"os/exec"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -212,4 +215,39 @@ func TestDamagedStoreStopsTheNode(t *testing.T) {
 	_, err := n.get("name")
 	require.ErrorContains(t, err, "the store is damaged")
 	require.Equal(t, 1, n.awaitExit())
+}
+
+func TestKeygenNeedsNoListingOfTheFolderAbove(t *testing.T) {
+	// Not t.TempDir, which another user cannot enter.
+	homes, err := os.MkdirTemp("", "homes")
+	require.NoError(t, err)
+	t.Cleanup(func() { assert.NoError(t, errors.Join(os.Chmod(homes, 0o700), os.RemoveAll(homes))) })
+	binary, err := os.ReadFile(program)
+	require.NoError(t, err)
+	copied, home := filepath.Join(homes, "cluster-node"), filepath.Join(homes, "operator")
+	require.NoError(t, errors.Join(os.WriteFile(copied, binary, 0o700), os.Chmod(copied, 0o755), os.Mkdir(home, 0o700), os.Chmod(homes, 0o111)))
+
+	cmd := exec.CommandContext(t.Context(), copied, "keygen", "--dir", home, "--id", "1", "--address", "127.0.0.1:7400")
+	if os.Geteuid() == 0 { // who may list any folder
+		const nobody = 65534
+		if err := os.Chown(home, nobody, nobody); err != nil {
+			t.Skip("there is no other user: ", err)
+		}
+		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
+	}
+	out, err := cmd.CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	require.Contains(t, string(out), "[[member]]")
+}
+
+func TestFailedKeygenCanBeRepeated(t *testing.T) {
+	c := &cluster{t: t, ctx: t.Context()}
+	keygen := []string{"keygen", "--dir", t.TempDir(), "--id", "1", "--address", "127.0.0.1:7400"}
+	// The key fits under this limit, and the store does not.
+	out, err := c.command("sh", append([]string{"-c", `ulimit -f 2 && exec "$@"`, "sh", program}, keygen...)...).CombinedOutput()
+	require.Error(t, err)
+	require.Contains(t, string(out), "file too large")
+
+	again := c.cli(nil, keygen...)
+	require.Zero(t, again.code, again.stderr)
 }

@@ -60,7 +60,7 @@ func (f Folder) Create(settings config.Settings) (transport.PublicKey, error) {
 	return transport.PublicKeyOf(key), f.create(key, settings)
 }
 
-func (f Folder) create(key ed25519.PrivateKey, settings config.Settings) error {
+func (f Folder) create(key ed25519.PrivateKey, settings config.Settings) (err error) {
 	if err := f.Vacant(); err != nil {
 		return err
 	}
@@ -74,12 +74,28 @@ func (f Folder) create(key ed25519.PrivateKey, settings config.Settings) error {
 	if err := private.WriteFile(f.Path(KeyFile), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})); err != nil {
 		return err
 	}
-	return errors.Join(
-		private.WriteFile(f.Path(TokenFile), []byte(rand.Text()+"\n")),
-		private.WriteFile(f.Path(SettingsFile), []byte(config.FormatSettings(settings))),
-		journal.Create(f.Path(JournalFile)),
-		private.SyncDir(f.Path("..")),
-	)
+	// Nobody has seen the key yet, and half a node would block the next try.
+	made := []string{KeyFile}
+	defer func() {
+		if err != nil {
+			for _, file := range made {
+				_ = os.Remove(f.Path(file))
+			}
+		}
+	}()
+	if err := private.WriteFile(f.Path(TokenFile), []byte(rand.Text()+"\n")); err != nil {
+		return err
+	}
+	made = append(made, TokenFile)
+	if err := private.WriteFile(f.Path(SettingsFile), []byte(config.FormatSettings(settings))); err != nil {
+		return err
+	}
+	made = append(made, SettingsFile)
+	// Only a user who may list the folder above can sync it.
+	if err := private.SyncDir(f.Path("..")); err != nil && !errors.Is(err, fs.ErrPermission) {
+		return err
+	}
+	return journal.Create(f.Path(JournalFile))
 }
 
 // WriteCluster gives a new node its cluster file.
