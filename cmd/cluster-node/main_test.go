@@ -113,6 +113,7 @@ func TestRunNamesWhatIsWrongWithAFolder(t *testing.T) {
 	for want, harm := range map[string]func() error{
 		"--dir must be one node's folder":     func() error { return os.Remove("node1/node.toml") },
 		"put the cluster file there":          func() error { return os.Remove("node1/cluster.toml") },
+		"this node's key is ed25519:":         func() error { return os.Remove("node1/cluster.toml") },
 		"never starts without its store":      func() error { return os.Remove("node1/journal.db") },
 		"node.key is open to other users":     func() error { return os.Chmod("node1/node.key", 0o644) },
 		"api.token is open to other users":    func() error { return os.Chmod("node1/api.token", 0o644) },

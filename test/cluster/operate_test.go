@@ -178,7 +178,7 @@ func TestWrongClusterFileIsRefusedAndCanBeMended(t *testing.T) {
 
 	nodes{odd}.kill()
 	odd.edit("cluster.toml", "t = 1", "t = 0")
-	require.Contains(t, odd.do("run").stderr, "the store belongs to another node or cluster")
+	require.Regexp(t, "the store belongs to another node or cluster.*if cluster.toml was edited", odd.do("run").stderr)
 }
 
 func TestFailedWriteStopsTheNodeAndLosesNothing(t *testing.T) {

@@ -125,7 +125,7 @@ func (f Folder) Load() (s Setup, err error) {
 		return s, err
 	}
 	if s.Cluster, err = config.ReadCluster(f.Path(ClusterFile)); err != nil {
-		return s, ifMissing(err, "put the cluster file there, with the entry that keygen printed for each node")
+		return s, ifMissing(err, fmt.Sprint("put the cluster file there, with the entry that keygen printed for each node; this node's key is ", transport.PublicKeyOf(s.Key)))
 	}
 	var member bool
 	if s.Self, member = s.Cluster.Find(transport.PublicKeyOf(s.Key)); !member {
@@ -171,6 +171,9 @@ func (f Folder) Token() (string, error) {
 // OpenJournal opens the store, and with its lock takes the whole folder.
 func (f Folder) OpenJournal(owner string) (*journal.Store, error) {
 	store, err := journal.Open(f.Path(JournalFile), owner)
+	if errors.Is(err, journal.ErrOwner) {
+		return nil, fmt.Errorf("%w: if %s was edited, put back its ids, keys, t and coin; only addresses may change", err, ClusterFile)
+	}
 	return store, ifMissing(err, "a node never starts without its store, since it would contradict what it has sent")
 }
 
