@@ -31,6 +31,28 @@ func shunning(t *testing.T) *script {
 	return s
 }
 
+// holdingInAgreement returns an agreement whose first coin is owed a reveal by
+// process 4.
+func holdingInAgreement(t *testing.T) *script {
+	s := start(t, Config{Committee: four, Coins: messages.CoinAlways}).play(named(messages.KindAgreement, "x"))
+	s.ask(messages.Propose{Name: "x"})
+	s.settle()
+	split := func(bit messages.Bit, senders messages.Set) wire.Bundle {
+		return wire.Bundle{Ballots: []wire.Ballot{
+			{Round: 1, Bit: bit}, {Round: 1, Stage: wire.Vote, Senders: senders}, {Round: 1, Stage: wire.Revote, Senders: senders},
+		}}
+	}
+	s.say(messages.SetOf(2), split(0, messages.SetOf(1, 2, 3)))
+	s.say(messages.SetOf(3, 4), split(1, s.peers()))
+	s.confirm(attached[0])
+	s.complete(attached[0], true)
+	s.support(s.peers())
+	s.revealAttached()
+	require.Equal(t, fourth, s.status().Held)
+	require.Empty(t, s.events)
+	return s
+}
+
 func requireSecret(t *testing.T, p *pending) {
 	t.Helper()
 	require.IsType(t, messages.Secret{}, p.reply)
@@ -234,6 +256,38 @@ func TestA3EveryStatementButARevealCountsWhoeverMadeIt(t *testing.T) {
 		s.reveal(messages.SetOf(2, 3), id, truth)
 		requireSecret(t, secret)
 	}
+}
+
+func TestA3AnAgreementCountsAHeldOrShunnedProcess(t *testing.T) {
+	for name, decide := range map[string]func(*script){
+		"its ballot": func(s *script) { s.say(s.peers(), input(2, 1)) },
+		"its DECIDED": func(s *script) {
+			s.announce(4, 1)
+			s.announce(3, 1)
+		},
+		"its READY": func(s *script) {
+			s.say(messages.SetOf(2, 4), input(2, 1))
+			ready := wire.Relay{Origin: 3, Seq: s.sent[3] + 1, Phase: wire.Ready, Payload: encode(input(2, 1))}
+			s.feed(4, wire.Packet{Scope: s.scope, Relays: []wire.Relay{ready}})
+			s.feed(3, wire.Packet{Scope: s.scope, Relays: []wire.Relay{ready}})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			held, shunned := holdingInAgreement(t), holdingInAgreement(t)
+			shunned.reveal(fourth, attached[0], lie)
+			require.Equal(t, fourth, shunned.status().Shunned)
+			for _, s := range []*script{held, shunned} {
+				decide(s)
+				assert.Equal(t, []messages.Decision{{Name: "x", Bit: 1}}, only[messages.Decision](s.events))
+			}
+		})
+	}
+}
+
+func TestA3AShunnedProcesssBroadcastIsDelivered(t *testing.T) {
+	s := shunning(t).play(named(messages.KindBroadcast, "x"))
+	s.deliver(4, 1, encode(wire.Bundle{Payloads: [][]byte{[]byte("hello")}}))
+	assert.Equal(t, []messages.Delivery{{Name: "x", From: 4, Payload: []byte("hello")}}, only[messages.Delivery](s.events))
 }
 
 func TestA4AdmissionWaitsForTheHoldToLift(t *testing.T) {
