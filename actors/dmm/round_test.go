@@ -49,10 +49,12 @@ func TestA7ARoundsMailWaitsUntilTheRoundStartsHere(t *testing.T) {
 	for round := range messages.Round(2) {
 		s.sendRows(nth(round + 1))
 		s.confirm(nth(round + 1))
+		s.say(fourth, wire.Bundle{CoinSets: []wire.CoinSet{{Round: round + 1, Stage: wire.Attach, Members: messages.SetOf(2, 3)}}})
 	}
 	require.Empty(t, s.said)
 	require.Empty(t, s.whispered)
 	require.Zero(t, s.status().Counters.Spawned.SVSS)
+	require.Zero(t, s.status().Counters.Spawned.Coin)
 
 	first, _ := s.flip(), s.flip()
 	require.True(t, dealsIn(nth(1)) && s.statedL(nth(1)))
