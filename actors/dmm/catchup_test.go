@@ -103,3 +103,18 @@ func TestLostGreetingsAreRepeated(t *testing.T) {
 	net.run(0)
 	assert.Equal(t, []messages.Event{messages.Delivery{Name: "x", From: 1, Payload: []byte("hello")}}, net[3].events)
 }
+
+func TestEachStepOfAResyncRepeatsTheGreetings(t *testing.T) {
+	for name, step := range map[string]func(*node){
+		"the link's word": func(n *node) { n.Resync(2) },
+		"a nudge":         func(n *node) { n.feed(2, wire.Packet{CatchUp: &wire.CatchUp{Step: wire.Nudge}}) },
+		// A peer whose lobby was full sends this alone.
+		"a resume": func(n *node) { n.feed(2, wire.Packet{CatchUp: &wire.CatchUp{Step: wire.Resume}}) },
+	} {
+		n := start(t, Config{Committee: four})
+		n.ask(messages.Propose{Name: "x"})
+		require.Equal(t, wire.Called, n.mail(2).Notice)
+		step(n)
+		assert.Equal(t, wire.Called, n.mail(2).Notice, name)
+	}
+}
