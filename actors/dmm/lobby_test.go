@@ -96,6 +96,16 @@ func TestFaultyProcessesCannotFillAnHonestPeersShareOfTheLobby(t *testing.T) {
 	}
 	n.feed(victim, wire.Packet{Scope: named(messages.KindBroadcast, "its own"), Notice: wire.Called})
 	assert.True(t, n.isOpen(named(messages.KindBroadcast, "its own")))
+
+	// Nor can they keep it out, once a burst of its own has overflowed and passed.
+	for _, notice := range []wire.Notice{wire.Called, wire.Left} {
+		n.take(victim)
+		for i := range messages.MaxOpenScopes + 1 {
+			n.feed(victim, wire.Packet{Scope: numbered(messages.KindAgreement, i), Notice: notice})
+		}
+	}
+	require.NotZero(t, n.status().Counters.Refused)
+	assert.Contains(t, n.take(victim), wire.Packet{CatchUp: &wire.CatchUp{Step: wire.Resume}})
 }
 
 func TestAProcessStaysOutOfKindsThatItDoesNotServe(t *testing.T) {
