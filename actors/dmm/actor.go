@@ -68,6 +68,9 @@ type dmm struct {
 
 	halted, closing, stopping bool
 
+	// relays is the RB mail of the scope that is having its share of the turn.
+	relays []wire.Relay
+
 	// Scratch space, valid within one function.
 	packet wire.Packet
 	bundle wire.Bundle

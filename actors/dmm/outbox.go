@@ -10,13 +10,15 @@ import (
 // outbox holds a scope's mail until its recipients have room. Nothing is lost to
 // a slow peer, and a scope that stalls holds up no other.
 type outbox struct {
-	all   wire.Packet // this turn's mail for every peer
-	boxes []box
+	all wire.Packet // this turn's mail for every peer
+	// backlog is that of earlier turns, for as long as some peer has not joined.
+	backlog wire.Packet
+	boxes   []box
 
 	present, left messages.Set // who has joined the scope, and who has closed it
 	// Who is to get, this turn: a greeting, the answer to one, all of this
-	// process's rooms, and another try of the mail kept for it.
-	greet, welcome, brief, retry messages.Set
+	// process's rooms, another try of the mail kept for it, and the backlog.
+	greet, welcome, brief, retry, newcomers messages.Set
 }
 
 // box is the mail for one peer.
@@ -43,7 +45,7 @@ func (s *scope) hear(from messages.ID, packet *wire.Packet) {
 	default:
 	}
 	if first(&o.present, from) {
-		o.brief, o.retry = o.brief|sender, o.retry|sender
+		o.brief, o.retry, o.newcomers = o.brief|sender, o.retry|sender, o.newcomers|sender
 	}
 	for _, room := range packet.Rooms {
 		if p := s.part(room.Part); !p.retired && p.widen(from, room) {
@@ -89,7 +91,7 @@ func (s *scope) relayFate(peer messages.ID, m *wire.Relay) fate {
 	switch {
 	case p.retired || m.Seq <= applied:
 		return forget
-	case m.Seq > applied+wire.Window || !s.outbox.present.Has(peer):
+	case m.Seq > applied+wire.Window:
 		return keep
 	}
 	return sendNow
@@ -118,14 +120,15 @@ func (s *scope) flush() {
 			o.all.Rooms = append(o.all.Rooms, p.advertise())
 		}
 	}
-	o.all.Relays = slices.DeleteFunc(o.all.Relays, func(m wire.Relay) bool { return s.parts[m.Part].retired })
+	o.all.Relays = s.unretired(d.relays)
 	news, last := !o.all.Empty(), lastSeq(o.all.Relays)
 	var shared [][]byte // encoded once, for all who have room for it
 	for peer := range (d.peers &^ o.left).All() {
-		fits := news && o.present.Has(peer) && (last <= wire.Window || s.fits(peer, o.all.Relays))
-		if (news && !fits) || (o.greet | o.welcome | o.brief | o.retry).Has(peer) || len(o.boxes[peer-1].fresh) > 0 {
+		due := news && o.present.Has(peer)
+		fits := due && (last <= wire.Window || s.fits(peer, o.all.Relays))
+		if (due && !fits) || (o.greet | o.welcome | o.brief | o.retry).Has(peer) || len(o.boxes[peer-1].fresh) > 0 {
 			own := s.address(peer)
-			if !fits {
+			if due && !fits {
 				s.sort(peer, &o.all, own)
 			}
 			s.send(peer, own, own.Encode())
@@ -141,11 +144,29 @@ func (s *scope) flush() {
 	for i := range o.boxes {
 		o.boxes[i].fresh = emptied(o.boxes[i].fresh)
 	}
-	o.all.Reset()
+	s.keepBacklog()
+	o.all = wire.Packet{}
 	if !d.store.replaying {
 		o.greet = 0
 	}
-	o.welcome, o.brief, o.retry = 0, 0, 0
+	o.welcome, o.brief, o.retry, o.newcomers = 0, 0, 0, 0
+}
+
+func (s *scope) keepBacklog() {
+	o := &s.outbox
+	absent := s.dmm.peers &^ o.present &^ o.left
+	if absent == 0 {
+		o.backlog = wire.Packet{}
+		return
+	}
+	if o.retry&absent != 0 {
+		o.backlog.Relays = s.unretired(o.backlog.Relays)
+	}
+	o.backlog.Relays, o.backlog.Decided = append(o.backlog.Relays, o.all.Relays...), append(o.backlog.Decided, o.all.Decided...)
+}
+
+func (s *scope) unretired(relays []wire.Relay) []wire.Relay {
+	return slices.DeleteFunc(relays, func(m wire.Relay) bool { return s.parts[m.Part].retired })
 }
 
 // address returns the mail that is for one peer alone.
@@ -166,6 +187,9 @@ func (s *scope) address(peer messages.ID) *wire.Packet {
 				own.Rooms = append(own.Rooms, p.room())
 			}
 		}
+	}
+	if o.newcomers.Has(peer) {
+		s.sort(peer, &o.backlog, own)
 	}
 	if kept := box.kept; kept != nil && o.retry.Has(peer) {
 		box.kept = nil
@@ -205,9 +229,7 @@ func (s *scope) sort(peer messages.ID, mail, now *wire.Packet) {
 		}
 		return box.kept
 	}
-	if s.outbox.present.Has(peer) {
-		now.Rooms = append(now.Rooms, mail.Rooms...)
-	}
+	now.Rooms, now.Decided = append(now.Rooms, mail.Rooms...), append(now.Decided, mail.Decided...)
 	for i := range mail.Relays {
 		if f := s.relayFate(peer, &mail.Relays[i]); f != forget {
 			to := pile(f)
@@ -219,13 +241,6 @@ func (s *scope) sort(peer messages.ID, mail, now *wire.Packet) {
 			to := pile(f)
 			to.Private = append(to.Private, mail.Private[i])
 		}
-	}
-	for _, m := range mail.Decided {
-		to := now
-		if !s.outbox.present.Has(peer) {
-			to = pile(keep)
-		}
-		to.Decided = append(to.Decided, m)
 	}
 }
 

@@ -99,10 +99,8 @@ func (p *part) dropTables() {
 func (p *part) stop() {
 	p.dropTables()
 	for i := range p.streams {
-		for _, b := range p.streams[i].window {
-			if b != nil {
-				b.end()
-			}
+		for b := p.streams[i].window; b != nil; b = b.later {
+			b.end()
 		}
 	}
 	p.retired, p.streams, p.rooms = true, nil, nil

@@ -114,7 +114,7 @@ func (s *scope) endTurn() {
 			s.saveStep()
 		}
 	}
-	s.inTurn = false
+	s.inTurn, s.dmm.relays = false, emptied(s.dmm.relays)
 }
 
 // end frees the scope, and keeps only its result.

@@ -34,7 +34,7 @@ type bundler struct {
 
 // stream is one origin's bundles.
 type stream struct {
-	window              [wire.Window]*broadcast // by number, modulo its length
+	window              *broadcast // those not yet applied, linked by rising number
 	applied, advertised wire.Seq
 	reach               messages.Round // the last round that it has spoken of
 	spent               uint64
@@ -95,9 +95,12 @@ func (p *part) broadcast(origin messages.ID, seq wire.Seq) *broadcast {
 	if seq <= s.applied {
 		return nil
 	}
-	slot := &s.window[seq%wire.Window]
-	if *slot == nil {
-		b := &broadcast{origin: origin, seq: seq}
+	slot := &s.window
+	for *slot != nil && (*slot).seq < seq {
+		slot = &(*slot).later
+	}
+	if *slot == nil || (*slot).seq > seq {
+		b := &broadcast{origin: origin, seq: seq, later: *slot}
 		b.init(p, b)
 		*slot = b
 	}
@@ -128,18 +131,18 @@ func (p *part) horizonMoved() {
 
 func (p *part) applyNext(origin messages.ID) bool {
 	d, s := p.dmm, &p.streams[origin-1]
-	slot := &s.window[(s.applied+1)%wire.Window]
-	if *slot == nil || !(*slot).ended || s.pausedUntil > p.horizon {
+	b := s.window
+	if b == nil || b.seq != s.applied+1 || !b.ended || s.pausedUntil > p.horizon {
 		return false
 	}
-	payload := (*slot).payload
+	payload := b.payload
 	reach, err := d.bundle.Decode(d.Committee, p.kind(), wire.Relay{Part: p.index, Origin: origin, Payload: payload})
 	spent := s.spent + bundleCost + uint64(len(payload))
 	if needs := max(reach, messages.Round(spent/p.allowance())+1); needs > p.horizon && !p.index.Carries(p.kind()) {
 		s.pausedUntil = needs
 		return false
 	}
-	*slot, s.spent, s.pausedUntil = nil, spent, 0
+	s.window, s.spent, s.pausedUntil = b.later, spent, 0
 	s.applied++
 	p.roomDue = p.roomDue || s.applied >= s.advertised+wire.Window/4
 	trace(p, probe.Applied{Origin: origin, Seq: s.applied, Payload: payload})
@@ -181,6 +184,7 @@ type broadcast struct {
 	seq             wire.Seq
 	echoed, readied messages.Set
 	payload         []byte // once it has ended
+	later           *broadcast
 }
 
 var rbProtocol = protocol[rb.Input, rb.Output]{
@@ -212,8 +216,7 @@ func (b *broadcast) absorb(out *rb.Output) {
 	p := b.part
 	for _, m := range [...]rb.Message{out.Echo, out.Ready} {
 		if m.Phase != 0 {
-			all := &p.scope.outbox.all
-			all.Relays = append(all.Relays, wire.Relay{Part: p.index, Origin: b.origin, Seq: b.seq, Phase: m.Phase, Payload: m.Payload})
+			p.dmm.relays = append(p.dmm.relays, wire.Relay{Part: p.index, Origin: b.origin, Seq: b.seq, Phase: m.Phase, Payload: m.Payload})
 		}
 	}
 	if out.Delivered {
