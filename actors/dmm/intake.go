@@ -54,7 +54,7 @@ func (s *scope) takeArrivals() {
 		}
 		if s.sift(a.from, packet, len(a.data)) {
 			s.record(a.from, packet)
-			s.dispatch(a.from, packet)
+			s.dispatch(a.from, packet, len(a.data))
 		}
 	}
 	s.arrivals = emptied(s.arrivals)
@@ -80,7 +80,7 @@ func (s *scope) sift(from messages.ID, packet *wire.Packet, size int) bool {
 			return true
 		}
 		b := p.broadcast(m.Origin, m.Seq)
-		return drop(b != nil && b.first(from, m.Phase), m.Payload)
+		return b == nil || !b.first(from, m.Phase)
 	})
 	packet.Decided = slices.DeleteFunc(packet.Decided, func(m wire.Decided) bool {
 		p := s.part(m.Part)
@@ -93,24 +93,26 @@ func (s *scope) sift(from messages.ID, packet *wire.Packet, size int) bool {
 }
 
 // detach copies a packet's messages, lest a few bytes keep all its padding alive.
+// Relays count as padding, and are judged one by one: each has a life of its own.
 func detach(packet *wire.Packet) {
 	for i := range packet.Private {
 		packet.Private[i].Data = bytes.Clone(packet.Private[i].Data)
-	}
-	for i := range packet.Relays {
-		packet.Relays[i].Payload = bytes.Clone(packet.Relays[i].Payload)
 	}
 	for i := range packet.Decided {
 		packet.Decided[i].Outcome = bytes.Clone(packet.Decided[i].Outcome)
 	}
 }
 
-func (s *scope) dispatch(from messages.ID, packet *wire.Packet) {
+func (s *scope) dispatch(from messages.ID, packet *wire.Packet, size int) {
 	for _, m := range packet.Private {
 		s.parts[m.Part].routePrivate(from, m)
 	}
 	for _, m := range packet.Relays {
-		s.parts[m.Part].broadcast(m.Origin, m.Seq).take(from, m.Phase, m.Payload)
+		b := s.parts[m.Part].broadcast(m.Origin, m.Seq)
+		if size > 16*len(m.Payload)+1024 { // an honest packet may hold one from each origin
+			m.Payload = b.copyOf(m.Payload)
+		}
+		b.take(from, m.Phase, m.Payload)
 	}
 	for _, m := range packet.Decided {
 		s.parts[m.Part].countDecided(from, m.Outcome)

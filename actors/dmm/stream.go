@@ -1,6 +1,7 @@
 package dmm
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/shunbft/shun/actors/internal/instance"
@@ -183,7 +184,7 @@ type broadcast struct {
 	origin          messages.ID
 	seq             wire.Seq
 	echoed, readied messages.Set
-	payload         []byte // once it has ended
+	payload         []byte // the last one copied, and in the end the one delivered
 	later           *broadcast
 }
 
@@ -205,6 +206,17 @@ func (b *broadcast) first(from messages.ID, phase wire.Phase) bool {
 		return first(&b.echoed, from)
 	}
 	return first(&b.readied, from)
+}
+
+// copyOf detaches a payload from its packet. Equal ones in a row share a copy.
+func (b *broadcast) copyOf(payload []byte) []byte {
+	if len(payload) == 0 {
+		return nil
+	}
+	if !bytes.Equal(b.payload, payload) {
+		b.payload = bytes.Clone(payload)
+	}
+	return b.payload
 }
 
 func (b *broadcast) take(from messages.ID, phase wire.Phase, payload []byte) {

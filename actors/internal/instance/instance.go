@@ -34,9 +34,12 @@ type Actor[In, Out any] struct {
 
 // Receive steps the machine once for each job.
 func (a *Actor[In, Out]) Receive(ctx actor.Context) {
-	if job, ok := ctx.Message().(*Job[In, Out]); ok {
+	switch job := ctx.Message().(type) {
+	case *Job[In, Out]:
 		a.Machine.Step(job.In, &job.Out)
 		ctx.Send(ctx.Parent(), job)
+	case *actor.Stopped:
+		a.Machine = nil // a parent's list of children can keep a stopped one reachable
 	}
 }
 
