@@ -39,6 +39,9 @@ const (
 	FaultBundle FaultKind = "malformed bundle"
 	// FaultStatement is a broadcast set that is too small or not closed.
 	FaultStatement FaultKind = "invalid statement"
+	// FaultRelay is equivocation in reliable broadcasts, or more false echoes and
+	// readies than being deceived explains.
+	FaultRelay FaultKind = "false relay"
 	// FaultDeal is a deal whose parts do not have one permitted length.
 	FaultDeal FaultKind = "invalid deal"
 	// FaultReveal is a reveal that contradicts a tuple.

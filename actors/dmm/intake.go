@@ -76,7 +76,7 @@ func (s *scope) sift(from messages.ID, packet *wire.Packet, size int) bool {
 	})
 	packet.Relays = slices.DeleteFunc(packet.Relays, func(m wire.Relay) bool {
 		p := s.part(m.Part)
-		if p.retired {
+		if p.retired || p.forgers.Has(from) {
 			return true
 		}
 		b := p.broadcast(m.Origin, m.Seq)

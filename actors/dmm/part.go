@@ -15,6 +15,7 @@ type part struct {
 	index wire.Part
 
 	bundler
+	dissent
 	holds
 	verdict
 	series

@@ -234,6 +234,7 @@ func (b *broadcast) absorb(out *rb.Output) {
 	if out.Delivered {
 		b.payload = out.Payload
 		b.end()
+		p.countDissent(b.origin, out.Dissenters)
 		p.drain(b.origin)
 	}
 }

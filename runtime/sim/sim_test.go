@@ -184,6 +184,7 @@ func TestFaultsAreNoticed(t *testing.T) {
 		"liar":       {messages.FaultReveal},
 		"sly-liar":   {messages.FaultReveal},
 		"early":      {messages.FaultReveal},
+		"equivocate": {messages.FaultRelay},
 		"bad-dealer": {messages.FaultDeal, messages.FaultStatement},
 		"garbage":    {messages.FaultPacket, messages.FaultStatement},
 		"replay":     {messages.FaultPacket},

@@ -40,6 +40,8 @@ type Output struct {
 	// Delivered ends the instance. It has already sent all that others need.
 	Delivered bool
 	Payload   []byte
+	// Dissenters, on delivery, have spoken for another payload.
+	Dissenters messages.Set
 }
 
 // Broadcast is one process's state in one broadcast.
@@ -85,6 +87,7 @@ func (b *Broadcast) Step(in *Input, out *Output) {
 		}
 		if b.readies(c) >= b.committee.Quorum() {
 			b.delivered, out.Delivered, out.Payload = true, true, c.payload
+			out.Dissenters = b.dissenters(c)
 			return
 		}
 	}
@@ -120,6 +123,10 @@ func (b *Broadcast) take(m Message, out *Output) {
 }
 
 func (b *Broadcast) readies(c *candidate) int { return (c.readies | c.echoes&b.asEchoed).Len() }
+
+func (b *Broadcast) dissenters(delivered *candidate) messages.Set {
+	return b.echoed&^delivered.echoes | b.readied&^b.asEchoed&^delivered.readies
+}
 
 func (b *Broadcast) candidate(payload []byte) *candidate {
 	for i := range b.candidates {

@@ -86,6 +86,20 @@ func TestAShortReadyStandsForItsSendersEcho(t *testing.T) {
 	assert.Zero(t, hear(b, 4, wire.ReadyAsEchoed, ""), "they echoed different payloads")
 }
 
+func TestDeliveryNamesWhoSpokeForAnotherPayload(t *testing.T) {
+	b := rb.New(messages.CommitteeOf(10), self, origin)
+	hear(b, origin, wire.Send, "a")
+	hear(b, 3, wire.Echo, "b")
+	hear(b, 4, wire.Ready, "c")
+	hear(b, 5, wire.ReadyAsEchoed, "") // its echo is still on the way
+	var out rb.Output
+	for _, from := range []messages.ID{3, 6, 7, 8, 9, 10} {
+		out = hear(b, from, wire.Ready, "a")
+	}
+	require.True(t, out.Delivered)
+	assert.Equal(t, messages.SetOf(3, 4), out.Dissenters)
+}
+
 // run broadcasts "a" in random order, while the t highest processes say "a" to "c"
 // as they like. It returns what the others deliver.
 func run(c messages.Committee, origin messages.ID, seed int) (delivered []string) {
