@@ -6,6 +6,7 @@ import (
 	"weak"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
@@ -111,5 +112,25 @@ func TestASmallBundleDoesNotKeepALargeNeighbourAlive(t *testing.T) {
 func (s *script) readyFor(seq wire.Seq, payload []byte) {
 	for _, peer := range []messages.ID{2, 3} {
 		s.feed(peer, wire.Packet{Scope: s.scope, Relays: []wire.Relay{{Origin: 4, Seq: seq, Phase: wire.Ready, Payload: payload}}})
+	}
+}
+
+func TestAnEarlyPointCostsOneSessionsRecord(t *testing.T) {
+	c := messages.CommitteeOf(16)
+	for _, kind := range []messages.Kind{messages.KindSharing, messages.KindCoin} {
+		s := newScript(t, c, kind)
+		packet := wire.Packet{Scope: s.scope}
+		for sharer := range c.Everyone().All() {
+			for dealer := range c.Everyone().All() {
+				session := wire.Session{Sharing: wire.Sharing{Round: 1, Dealer: sharer}, Dealer: dealer, Moderator: 2}
+				packet.Private = append(packet.Private, wire.Private{Kind: wire.Point, Session: session})
+			}
+		}
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		s.feed(4, packet)
+		runtime.ReadMemStats(&after)
+		require.Empty(t, s.events)
+		assert.Less(t, int(after.TotalAlloc-before.TotalAlloc)/len(packet.Private), 2<<10, kind)
 	}
 }

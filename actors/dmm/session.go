@@ -46,21 +46,28 @@ func (s *session) machine() instance.Machine[mwsvss.Input, mwsvss.Output] {
 	})
 }
 
-// newSessions makes the records of one dealer's sessions. Bundles list sessions in
-// order, so routing is much faster if the records and their inputs lie side by side.
+// newSessions makes the missing records of one dealer's sessions. Bundles list sessions
+// in order, so routing is much faster if the records and their inputs lie side by side.
 func (s *sharing) newSessions(dealer messages.ID, into []*session) {
 	n := len(into)
 	row, letters, confirmers := make([]session, n), make([]mwsvss.Letter, n*(n+1)), make([]mwsvss.Confirmers, n*n)
 	monitors := make([]messages.Set, n)
 	for i := range row {
-		m := &row[i]
-		m.init(s.part, m)
-		m.queue, m.own = &s.part.sessionsReady, &m.input
-		m.sharing, m.pair = s, svss.Pair{Dealer: dealer, Moderator: messages.ID(i + 1)}
+		if into[i] != nil {
+			continue
+		}
+		m := s.adopt(&row[i], dealer, messages.ID(i+1))
 		m.input.Letters = letters[i*(n+1):][: 0 : n+1] // a point from each process, and the deal
 		m.input.Confirmers, m.input.Monitors = confirmers[i*n:][:0:n], monitors[i:][:0:1]
 		into[i] = m
 	}
+}
+
+func (s *sharing) adopt(m *session, dealer, moderator messages.ID) *session {
+	m.init(s.part, m)
+	m.queue, m.own = &s.part.sessionsReady, &m.input
+	m.sharing, m.pair = s, svss.Pair{Dealer: dealer, Moderator: moderator}
+	return m
 }
 
 func (s *session) id() wire.Session {

@@ -58,8 +58,12 @@ func (p *part) sharing(id wire.Sharing) *sharing {
 func (s *sharing) session(dealer, moderator messages.ID) *session {
 	n := s.part.dmm.Committee.N
 	row := s.sessions[int(dealer-1)*n:][:n]
-	if row[0] == nil && s.needed == nil {
+	switch {
+	case row[moderator-1] != nil || s.needed != nil:
+	case s.id.Round <= s.part.started:
 		s.newSessions(dealer, row)
+	default: // on a peer's word alone, spend no more than it asks for
+		row[moderator-1] = s.adopt(new(session), dealer, moderator)
 	}
 	return row[moderator-1]
 }
