@@ -145,6 +145,7 @@ func (s *scope) enter(c *call) error {
 	}
 	poll, err := s.part(0).undertake(c.request)
 	if err == nil {
+		c.request = nil // a caller may give up and repeat it, bytes and all
 		s.waiters, s.progress = append(s.waiters, waiter{c, poll}), true
 	}
 	return err
@@ -178,7 +179,7 @@ func (p *part) undertake(request messages.Request) (func() (messages.Reply, bool
 		s.do(deed{kind: deedShare, data: bytes.Clone(m.Secret)})
 		r := p.round(p.asked)
 		return func() (messages.Reply, bool) {
-			return messages.Sharing{Series: m.Series, Dealer: self, Index: r.number}, r.complete.Has(self)
+			return messages.Sharing{Series: s.id.Name, Dealer: self, Index: r.number}, r.complete.Has(self)
 		}, nil
 	case messages.Reconstruct:
 		id := wire.Sharing{Round: m.Sharing.Index, Dealer: m.Sharing.Dealer}
