@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/signal"
 	"reflect"
+	"strings"
 	"syscall"
 
 	"github.com/alecthomas/kong"
@@ -63,6 +64,9 @@ func execute(ctx context.Context, args []string, c console) int {
 	}
 	if err != nil {
 		fmt.Fprintf(c.err, "cluster-node: %v\nSee cluster-node --help.\n", err)
+		if strings.HasPrefix(err.Error(), "unknown flag") {
+			fmt.Fprintln(c.err, "Put -- before a name or value that starts with a dash.")
+		}
 		return exitWrongCall
 	}
 	if err = call.Run(); err == nil {

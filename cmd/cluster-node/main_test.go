@@ -47,6 +47,7 @@ func TestWrongCallExits2AndMakesNothing(t *testing.T) {
 		"keygen --dir d --id 1 --address a:1 --api 7500": "bad address",
 		"run --dir d --log-format xml":                   "--log-format must be one of",
 		"agree --dir d name":                             `expected "<value>"`,
+		"agree --dir d name -5":                          "Put -- before",
 		"agree --dir d name -":                           "a value has at most 1048576 bytes",
 		"get --dir d --raw --json name":                  "can't be used together",
 		"get --dir d --timeout=-1s name":                 "must not be negative",
