@@ -35,8 +35,7 @@ type crashed struct {
 
 func (c *crew) hire(cfg Config) {
 	c.props = actor.PropsFromProducer(func() actor.Actor { return c.newborn }, cfg.childOptions...)
-	// A child has one job at a time, and this mailbox is the smaller one to make and touch.
-	c.props.Configure(actor.WithMailbox(actor.UnboundedLockfree()))
+	c.props.Configure(lockFree)
 	if !cfg.GoroutinePerActor {
 		c.props.Configure(actor.WithDispatcher(inline))
 	}

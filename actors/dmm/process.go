@@ -75,6 +75,9 @@ var (
 	ownGoroutine = actor.NewDefaultDispatcher(math.MaxInt)
 )
 
+// lockFree is the cheaper mailbox both to make, as for a child, and to share, as the DMM's is.
+var lockFree = actor.WithMailbox(actor.UnboundedLockfree())
+
 // Spawn starts a process, and returns once it has replayed its journal.
 func Spawn(system *actor.ActorSystem, cfg Config) (*Process, error) {
 	if err := cfg.validate(); err != nil {
@@ -85,7 +88,7 @@ func Spawn(system *actor.ActorSystem, cfg Config) (*Process, error) {
 	}
 	p := &Process{system: system, ready: make(chan struct{}), stopped: make(chan struct{})}
 	d := newDMM(cfg, p)
-	props := actor.PropsFromProducer(func() actor.Actor { return d }, actor.WithDispatcher(ownGoroutine))
+	props := actor.PropsFromProducer(func() actor.Actor { return d }, actor.WithDispatcher(ownGoroutine), lockFree)
 	if cfg.Probe.Inline {
 		props.Configure(actor.WithDispatcher(inline))
 	}

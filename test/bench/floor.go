@@ -44,11 +44,12 @@ func newFloor(n, crowd int) *floor {
 		names[i] = strconv.Itoa(i + 1)
 	}
 	f := &floor{system: local.NewSystem()}
+	mailbox := actor.WithMailbox(actor.UnboundedLockfree())
 	children := actor.PropsFromProducer(func() actor.Actor { return emptyChild{} },
-		actor.WithDispatcher(actor.NewSynchronizedDispatcher(math.MaxInt)), actor.WithMailbox(actor.UnboundedLockfree()))
+		actor.WithDispatcher(actor.NewSynchronizedDispatcher(math.MaxInt)), mailbox)
 	for i := range n {
 		p := &parent{floor: f, index: i, props: children, names: names}
-		props := actor.PropsFromProducer(func() actor.Actor { return p }, actor.WithDispatcher(actor.NewDefaultDispatcher(math.MaxInt)))
+		props := actor.PropsFromProducer(func() actor.Actor { return p }, actor.WithDispatcher(actor.NewDefaultDispatcher(math.MaxInt)), mailbox)
 		f.parents = append(f.parents, f.system.Root.Spawn(props))
 	}
 	return f
