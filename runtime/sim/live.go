@@ -22,7 +22,7 @@ type live struct {
 
 func newLive(h *harness) engine {
 	l := &live{harness: h, began: time.Now()}
-	land := func() { l.inFlight-- }
+	land := l.land
 	l.landed = func() { h.chores.add(land) }
 	return l
 }
@@ -40,10 +40,18 @@ func (l *live) carry(from, to messages.ID, data []byte) {
 
 func (l *live) call(id messages.ID, request messages.Request) {
 	l.submit(id, request)
-	// This answer comes after all that the call sends.
 	l.inFlight++
-	l.processes[id-1].Submit(context.Background(), messages.Lookup{}, func(messages.Reply) { l.landed() })
+	// One turn's replies come in no set order, so it takes a later turn's to show
+	// that all that the call brought about is out.
+	l.ping(id, func() { l.ping(id, l.land) })
 }
+
+// ping has a chore done once a process has had a turn.
+func (l *live) ping(id messages.ID, chore func()) {
+	l.processes[id-1].Submit(context.Background(), messages.Lookup{}, func(messages.Reply) { l.chores.add(chore) })
+}
+
+func (l *live) land() { l.inFlight-- }
 
 func (l *live) settle(ctx context.Context) error {
 	for ctx.Err() == nil {

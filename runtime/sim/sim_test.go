@@ -178,6 +178,11 @@ func TestTheCoinFallsBothWays(t *testing.T) {
 	assert.Greater(t, unanimous[1]/flips, bound-threeSigma)
 }
 
+// A lone process sends no packet, so only its replies keep the run going.
+func TestALiveRunWaitsForEveryReply(t *testing.T) {
+	passes(t, RunLive, Scenario{Protocol: Share, Committee: messages.CommitteeOf(1), Inputs: []string{"s"}, Count: 500})
+}
+
 // A fault that did nothing would pass every check.
 func TestFaultsAreNoticed(t *testing.T) {
 	for name, want := range map[string][]messages.FaultKind{
