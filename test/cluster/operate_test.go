@@ -218,8 +218,7 @@ func TestDamagedStoreStopsTheNode(t *testing.T) {
 }
 
 func TestKeygenNeedsNoListingOfTheFolderAbove(t *testing.T) {
-	// Not t.TempDir, which another user cannot enter.
-	homes, err := os.MkdirTemp("", "homes")
+	homes, err := os.MkdirTemp("", "homes") //nolint:usetesting // another user cannot enter t.TempDir
 	require.NoError(t, err)
 	t.Cleanup(func() { assert.NoError(t, errors.Join(os.Chmod(homes, 0o700), os.RemoveAll(homes))) })
 	binary, err := os.ReadFile(program)
