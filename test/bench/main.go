@@ -2,7 +2,7 @@
 // of its actors, and prints one Markdown table. Progress goes to stderr.
 //
 //	go -C test/bench run .
-//	go -C test/bench run . --only coin -n 10 --alone --cpu-profile cpu.out
+//	go -C test/bench run . --only coin -n 10 --alone --cpu-profile cpu.prof
 //
 // A missed target is a verdict in the table, not a failure of the command.
 package main
