@@ -103,13 +103,17 @@ func detach(packet *wire.Packet) {
 	}
 }
 
+// maxPadding is the most other bytes that a relay may keep alive. It spares copying
+// from honest packets, which hold a relay from each origin and are about this full.
+const maxPadding = 256 << 10
+
 func (s *scope) dispatch(from messages.ID, packet *wire.Packet, size int) {
 	for _, m := range packet.Private {
 		s.parts[m.Part].routePrivate(from, m)
 	}
 	for _, m := range packet.Relays {
 		b := s.parts[m.Part].broadcast(m.Origin, m.Seq)
-		if size > 16*len(m.Payload)+1024 { // an honest packet may hold one from each origin
+		if size-len(m.Payload) > min(16*len(m.Payload)+1024, maxPadding) {
 			m.Payload = b.copyOf(m.Payload)
 		}
 		b.take(from, m.Phase, m.Payload)

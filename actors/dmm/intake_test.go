@@ -134,3 +134,17 @@ func TestAnEarlyPointCostsOneSessionsRecord(t *testing.T) {
 		assert.Less(t, int(after.TotalAlloc-before.TotalAlloc)/len(packet.Private), 2<<10, kind)
 	}
 }
+
+func TestALargePayloadDoesNotKeepItsPaddingAlive(t *testing.T) {
+	s := newScript(t, four, messages.KindBroadcast)
+	empty := len((&wire.Packet{Scope: s.scope, Notice: wire.Called}).Encode()[0]) - 2 // a notice takes two bytes
+	echo := wire.Relay{Origin: 2, Seq: 1, Phase: wire.Echo, Payload: make([]byte, messages.MaxPayload)}
+	data := (&wire.Packet{Scope: s.scope, Relays: []wire.Relay{echo}}).Encode()[0]
+	data = append(data, data[empty:]...)
+	packet := weak.Make(&data[0])
+	s.Deliver(4, data, nil)
+	require.Empty(t, s.events)
+	require.Equal(t, uint64(1), s.status().Counters.LiveActors)
+	runtime.GC()
+	assert.Nil(t, packet.Value())
+}
