@@ -12,16 +12,10 @@ import (
 	"github.com/shunbft/shun/messages/wire"
 )
 
-var harmless = encode(wire.Bundle{Opens: []wire.Sharing{nth(1)}})
-
-func (s *script) relay(from messages.ID, m wire.Relay) {
-	s.feed(from, wire.Packet{Scope: s.scope, Relays: []wire.Relay{m}})
-}
-
 func TestAnOriginThatEquivocatesIsNotEchoedAgain(t *testing.T) {
 	s := newScript(t, four, messages.KindSharing)
 	s.relay(4, wire.Relay{Origin: 4, Seq: 1, Phase: wire.Send, Payload: []byte("another")})
-	s.readyFor(1, harmless)
+	s.ready(messages.SetOf(2, 3), 4, 1, harmless)
 	s.take(2)
 	faults := only[messages.Fault](s.events)
 	require.Len(t, faults, 1)
@@ -29,7 +23,7 @@ func TestAnOriginThatEquivocatesIsNotEchoedAgain(t *testing.T) {
 
 	s.relay(4, wire.Relay{Origin: 4, Seq: 2, Phase: wire.Send, Payload: []byte("another")})
 	assert.Empty(t, s.mail(2).Relays)
-	s.readyFor(2, harmless)
+	s.ready(messages.SetOf(2, 3), 4, 2, harmless)
 	assert.Equal(t, []wire.Relay{{Origin: 4, Seq: 2, Phase: wire.Ready, Payload: harmless}}, s.mail(2).Relays,
 		"what others deliver from it is still delivered here")
 }

@@ -155,11 +155,22 @@ func (n *node) play(id messages.Scope) *script {
 
 func encode(b wire.Bundle) []byte { return bytes.Join(b.Encode(1<<20), nil) }
 
+// harmless is a bundle that one origin alone moves nothing with.
+var harmless = encode(wire.Bundle{Opens: []wire.Sharing{nth(1)}})
+
+func (s *script) relay(from messages.ID, m wire.Relay) {
+	s.feed(from, wire.Packet{Scope: s.scope, Relays: []wire.Relay{m}})
+}
+
+func (s *script) ready(peers messages.Set, origin messages.ID, seq wire.Seq, payload []byte) {
+	for peer := range peers.All() {
+		s.relay(peer, wire.Relay{Origin: origin, Seq: seq, Phase: wire.Ready, Payload: payload})
+	}
+}
+
 // deliver ends the reliable broadcast of a bundle.
 func (s *script) deliver(origin messages.ID, seq wire.Seq, payload []byte) {
-	for peer := range s.peers().All() {
-		s.feed(peer, wire.Packet{Scope: s.scope, Relays: []wire.Relay{{Origin: origin, Seq: seq, Phase: wire.Ready, Payload: payload}}})
-	}
+	s.ready(s.peers(), origin, seq, payload)
 }
 
 // say broadcasts a bundle as the next of each of some origins.

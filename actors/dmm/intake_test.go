@@ -95,24 +95,16 @@ func TestAFewBytesDoNotKeepTheirPaddingAlive(t *testing.T) {
 // The echo is kept for peers that have no room, long after the READY is forgotten.
 func TestASmallBundleDoesNotKeepALargeNeighbourAlive(t *testing.T) {
 	s := newScript(t, four, messages.KindSharing)
-	bundle := encode(wire.Bundle{Opens: []wire.Sharing{nth(1)}})
 	data := (&wire.Packet{Scope: s.scope, Relays: []wire.Relay{
-		{Origin: 4, Seq: wire.Window + 1, Phase: wire.Send, Payload: bundle},
+		{Origin: 4, Seq: wire.Window + 1, Phase: wire.Send, Payload: harmless},
 		{Origin: 4, Seq: wire.Window + 1, Phase: wire.Ready, Payload: make([]byte, 100<<10)},
 	}}).Encode()[0]
 	packet := weak.Make(&data[0])
-	s.deliver(4, 1, bundle)
+	s.deliver(4, 1, harmless)
 	s.Deliver(4, data, nil)
-	s.readyFor(wire.Window+1, bundle)
+	s.ready(messages.SetOf(2, 3), 4, wire.Window+1, harmless)
 	runtime.GC()
 	assert.Nil(t, packet.Value())
-}
-
-// readyFor ends the broadcast of one of process 4's bundles without its help.
-func (s *script) readyFor(seq wire.Seq, payload []byte) {
-	for _, peer := range []messages.ID{2, 3} {
-		s.feed(peer, wire.Packet{Scope: s.scope, Relays: []wire.Relay{{Origin: 4, Seq: seq, Phase: wire.Ready, Payload: payload}}})
-	}
 }
 
 func TestAnEarlyPointCostsOneSessionsRecord(t *testing.T) {

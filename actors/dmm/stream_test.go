@@ -49,7 +49,7 @@ func TestOnlyAWindowOfBundlesIsTaken(t *testing.T) {
 	s := newScript(t, four, messages.KindAgreement)
 	taken := func(seq wire.Seq) bool {
 		before := s.status().Counters.Spawned.RB
-		s.feed(3, wire.Packet{Scope: s.scope, Relays: []wire.Relay{{Origin: 3, Seq: seq, Phase: wire.Send, Payload: []byte("b")}}})
+		s.relay(3, wire.Relay{Origin: 3, Seq: seq, Phase: wire.Send, Payload: []byte("b")})
 		return s.status().Counters.Spawned.RB > before
 	}
 	assert.False(t, taken(wire.Window+1))

@@ -268,8 +268,8 @@ func TestA3AnAgreementCountsAHeldOrShunnedProcess(t *testing.T) {
 		"its READY": func(s *script) {
 			s.say(messages.SetOf(2, 4), input(2, 1))
 			ready := wire.Relay{Origin: 3, Seq: s.sent[3] + 1, Phase: wire.Ready, Payload: encode(input(2, 1))}
-			s.feed(4, wire.Packet{Scope: s.scope, Relays: []wire.Relay{ready}})
-			s.feed(3, wire.Packet{Scope: s.scope, Relays: []wire.Relay{ready}})
+			s.relay(4, ready)
+			s.relay(3, ready)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -58,7 +58,7 @@ func TestAProcessThatHasDecidedOnlyRelays(t *testing.T) {
 	s.sendRows(nth(1))
 	require.Empty(t, s.said)
 
-	s.feed(3, wire.Packet{Scope: s.scope, Relays: []wire.Relay{{Origin: 3, Seq: 2, Phase: wire.Send, Payload: []byte("b")}}})
+	s.relay(3, wire.Relay{Origin: 3, Seq: 2, Phase: wire.Send, Payload: []byte("b")})
 	assert.Equal(t, []wire.Relay{{Origin: 3, Seq: 2, Phase: wire.Echo, Payload: []byte("b")}}, s.mail(2).Relays)
 }
 
