@@ -17,8 +17,8 @@ import (
 // their children run on the synchronized dispatcher, answer each job to the parent,
 // and are spawned under reused names.
 //
-// A parent keeps a crowd of children alive at once, and takes them in turn. That is a
-// large part of the charge, since a thousand actors do not fit a processor's cache.
+// A parent keeps a crowd of children alive at once, and takes them in turn, as a DMM
+// does. A large crowd costs more than one child at a time, and a small one can cost less.
 // Wherever else there is a choice, it is the cheaper one. No message has content or is
 // allocated. Parents never wait for each other, not even between instances. The DMM's
 // messages to itself and the callers' requests and replies are left out.
