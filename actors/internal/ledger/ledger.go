@@ -7,6 +7,7 @@
 package ledger
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 
@@ -133,32 +134,64 @@ func (l *Ledger) Order(cut wire.Cut) (origins []messages.ID) {
 // Commit adds the next epoch, with its batches in [Ledger.Order]. For each batch of an
 // origin, in order, it returns the index that each entry's caller is to get.
 func (l *Ledger) Commit(cut wire.Cut, batches []Batch, origin messages.ID) (indexes [][]messages.Index) {
-	before := l.Position
-	l.Epoch, l.Previous, l.Cut, l.forgotten, l.headStale = l.Epoch+1, l.Cut, cut, l.Epoch, true
-	p, size := piece{first: l.Index + 1}, 0
-	var stored []storedBatch
-	flush := func() {
-		p.count = uint64(l.Index + 1 - p.first)
-		l.storage.Put(pieceKey(l.Pieces), p.encode(stored))
-		l.Pieces++
-		p, size, stored = piece{first: l.Index + 1}, 0, stored[:0]
-	}
+	before := l.begin(cut)
+	var group []Batch
+	size := 0
 	for _, b := range batches {
 		if size > 0 && size+len(b.Data) > pieceSize {
-			flush()
+			l.addPiece(group, nil, origin, &indexes)
+			group, size = nil, 0
 		}
-		kept, given := l.index(&l.Position, b)
-		stored, size = append(stored, kept), size+batchOverhead+len(kept.Data)
-		if b.Origin == origin {
-			indexes = append(indexes, given)
+		group, size = append(group, b), size+batchOverhead
+		if _, err := wire.DecodeBatch(nil, b.Data); err == nil {
+			size += len(b.Data)
 		}
 	}
-	p.cut = cut
-	flush()
+	l.addPiece(group, cut, origin, &indexes)
+	l.finish(before)
+	return indexes
+}
+
+// CommitPieces is [Ledger.Commit] for an epoch that was fetched. Its pieces stay as they came:
+// where they were cut depends on the size of malformed batches, which they do not hold.
+func (l *Ledger) CommitPieces(pieces [][]byte, origin messages.ID) (indexes [][]messages.Index) {
+	before := l.begin(decodePiece(pieces[len(pieces)-1]).cut)
+	for _, data := range pieces {
+		group, cut := Unpack(nil, data)
+		if !bytes.Equal(l.addPiece(group, cut, origin, &indexes), data) {
+			panic(fmt.Errorf("piece %d of a log, as its peers hold it, does not follow from this node's entries", l.Pieces-1))
+		}
+	}
+	l.finish(before)
+	return indexes
+}
+
+func (l *Ledger) begin(cut wire.Cut) (before Position) {
+	before = l.Position
+	l.Epoch, l.Previous, l.Cut, l.forgotten, l.headStale = l.Epoch+1, l.Cut, cut, l.Epoch, true
+	return before
+}
+
+func (l *Ledger) finish(before Position) {
 	if l.checkpointDue(before) {
 		l.addCheckpoint()
 	}
-	return indexes
+}
+
+func (l *Ledger) addPiece(batches []Batch, cut wire.Cut, origin messages.ID, indexes *[][]messages.Index) []byte {
+	p := piece{first: l.Index + 1, cut: cut}
+	var stored []storedBatch
+	for _, b := range batches {
+		kept, given := l.index(&l.Position, b)
+		if stored = append(stored, kept); b.Origin == origin {
+			*indexes = append(*indexes, given)
+		}
+	}
+	p.count = uint64(l.Index + 1 - p.first)
+	data := p.encode(stored)
+	l.storage.Put(pieceKey(l.Pieces), data)
+	l.Pieces++
+	return data
 }
 
 // index gives a batch's entries their indexes. A malformed batch counts as empty.

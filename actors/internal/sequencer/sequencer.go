@@ -75,7 +75,7 @@ type Sequencer struct {
 	peers   messages.Set
 	claims  *logsync.Claims
 	fetcher *logsync.Fetcher
-	fetched []ledger.Batch // of the next epoch, from its pieces so far
+	fetched [][]byte // the next epoch's pieces so far
 
 	scopes  []*scope // in the order of adoption
 	batches map[batchID]Batch
@@ -253,9 +253,9 @@ func (s *Sequencer) delivered(origin messages.ID, number uint64) ([]byte, bool) 
 func (s *Sequencer) commitFetched() bool {
 	piece, ok := s.fetcher.Piece()
 	if ok {
-		var cut wire.Cut
-		if s.fetched, cut = ledger.Unpack(s.fetched, piece); cut != nil {
-			s.commit(cut, s.fetched, true)
+		s.fetched = append(s.fetched, piece)
+		if _, cut := ledger.Unpack(nil, piece); cut != nil {
+			s.commit(cut, nil, true)
 		}
 	}
 	return ok
@@ -264,8 +264,10 @@ func (s *Sequencer) commitFetched() bool {
 func (s *Sequencer) commit(cut wire.Cut, batches []ledger.Batch, fetched bool) {
 	at, last := s.cfg.Ledger.At(), load{}
 	index, calls := at.Index, s.calls
-	s.moved(s.cfg.Ledger.Commit(cut, batches, s.cfg.Self))
-	if !fetched { // a process that is catching up has no step to keep
+	if fetched { // a process that is catching up has no step to keep
+		s.moved(s.cfg.Ledger.CommitPieces(s.fetched, s.cfg.Self))
+	} else {
+		s.moved(s.cfg.Ledger.Commit(cut, batches, s.cfg.Self))
 		last = load{entries: int(at.Index - index), answered: calls - s.calls}
 		for _, b := range batches {
 			last.origins = last.origins.With(b.Origin)
