@@ -7,13 +7,13 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"github.com/shunbft/shun/actors/internal/callers"
-	"github.com/shunbft/shun/actors/internal/flow"
-	"github.com/shunbft/shun/actors/internal/instance"
-	"github.com/shunbft/shun/actors/internal/parts"
-	"github.com/shunbft/shun/actors/internal/records"
+	"github.com/shunbft/shun/actors/internal/process/callers"
+	"github.com/shunbft/shun/actors/internal/process/flow"
+	"github.com/shunbft/shun/actors/internal/process/records"
+	"github.com/shunbft/shun/actors/internal/process/supervisor"
+	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/actors/internal/scopes"
-	"github.com/shunbft/shun/actors/internal/supervisor"
+	"github.com/shunbft/shun/actors/internal/scopes/parts"
 	"github.com/shunbft/shun/messages"
 )
 

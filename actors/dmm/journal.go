@@ -1,6 +1,6 @@
 package dmm
 
-import "github.com/shunbft/shun/actors/internal/records"
+import "github.com/shunbft/shun/actors/internal/process/records"
 
 // Journal is where a process keeps what must outlive a crash. Keys and data are
 // opaque to it. The process calls it from one goroutine at a time, and stops at

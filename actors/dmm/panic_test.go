@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/shunbft/shun/actors/internal/instance"
-	"github.com/shunbft/shun/actors/internal/mwsvss"
+	"github.com/shunbft/shun/actors/internal/protocol/instance"
+	"github.com/shunbft/shun/actors/internal/protocol/mwsvss"
 	"github.com/shunbft/shun/actors/internal/scopes/scopetest"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"

@@ -9,10 +9,10 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"github.com/shunbft/shun/actors/internal/directsharing"
-	"github.com/shunbft/shun/actors/internal/papersharing"
+	"github.com/shunbft/shun/actors/internal/process/supervisor"
 	"github.com/shunbft/shun/actors/internal/sharing"
-	"github.com/shunbft/shun/actors/internal/supervisor"
+	"github.com/shunbft/shun/actors/internal/sharing/directscheme"
+	"github.com/shunbft/shun/actors/internal/sharing/paperscheme"
 	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/messages"
 )
@@ -40,7 +40,7 @@ type Config struct {
 	childOptions []actor.PropsOption // lets tests break a child
 }
 
-var schemes = [...]sharing.Scheme{messages.SharingPaper: papersharing.Scheme{}, messages.SharingDirect: directsharing.Scheme{}}
+var schemes = [...]sharing.Scheme{messages.SharingPaper: paperscheme.Scheme{}, messages.SharingDirect: directscheme.Scheme{}}
 
 func (cfg *Config) validate() error {
 	if err := cfg.Committee.Validate(); err != nil {

@@ -3,7 +3,7 @@ package dmm
 import (
 	"time"
 
-	"github.com/shunbft/shun/actors/internal/flow"
+	"github.com/shunbft/shun/actors/internal/process/flow"
 	"github.com/shunbft/shun/internal/probe"
 )
 

@@ -3,7 +3,7 @@ package dmm
 import (
 	"time"
 
-	"github.com/shunbft/shun/actors/internal/sequencer"
+	"github.com/shunbft/shun/actors/internal/log/sequencer"
 	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/messages"

@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/shunbft/shun/actors/internal/flow"
-	"github.com/shunbft/shun/actors/internal/records"
+	"github.com/shunbft/shun/actors/internal/process/flow"
+	"github.com/shunbft/shun/actors/internal/process/records"
 	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/messages"

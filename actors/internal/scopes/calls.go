@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/shunbft/shun/actors/internal/callers"
-	"github.com/shunbft/shun/actors/internal/kinds"
-	"github.com/shunbft/shun/actors/internal/kinds/catalog"
-	"github.com/shunbft/shun/actors/internal/records"
+	"github.com/shunbft/shun/actors/internal/process/callers"
+	"github.com/shunbft/shun/actors/internal/process/records"
+	"github.com/shunbft/shun/actors/internal/scopes/kinds"
+	"github.com/shunbft/shun/actors/internal/scopes/kinds/catalog"
 	"github.com/shunbft/shun/messages"
 )
 

@@ -6,10 +6,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/shunbft/shun/actors/internal/directsharing"
-	"github.com/shunbft/shun/actors/internal/papersharing"
 	"github.com/shunbft/shun/actors/internal/scopes/scopetest"
 	"github.com/shunbft/shun/actors/internal/sharing"
+	"github.com/shunbft/shun/actors/internal/sharing/directscheme"
+	"github.com/shunbft/shun/actors/internal/sharing/paperscheme"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -79,7 +79,7 @@ func TestPaddingDoesNotPushAClosedSeriesOut(t *testing.T) {
 }
 
 func TestHonestProcessesFreeAClosedSeriesUnlessOneClosedBeforeAReveal(t *testing.T) {
-	for _, scheme := range []sharing.Scheme{papersharing.Scheme{}, directsharing.Scheme{}} {
+	for _, scheme := range []sharing.Scheme{paperscheme.Scheme{}, directscheme.Scheme{}} {
 		a := scopetest.NewAdversary(t, scopetest.Config{Scheme: scheme})
 		coins, secrets := scopetest.Named(messages.KindCoin, "c"), scopetest.Named(messages.KindSharing, "s")
 		first, second := share(a, secrets.Name), share(a, secrets.Name)

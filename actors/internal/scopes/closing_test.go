@@ -7,8 +7,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/shunbft/shun/actors/internal/directsharing"
 	"github.com/shunbft/shun/actors/internal/scopes/scopetest"
+	"github.com/shunbft/shun/actors/internal/sharing/directscheme"
 	"github.com/shunbft/shun/field"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
@@ -80,7 +80,7 @@ func TestALieIsShunnedAfterEveryoneHasClosedItsSeries(t *testing.T) {
 // Only process 2 is a witness: the forged row fits that of 1, and 3 has confirmed nobody.
 func TestALieOnTheDirectSharingIsShunnedAfterClosingAndARestart(t *testing.T) {
 	for forgive, want := range map[bool]messages.Set{false: scopetest.Fourth, true: 0} {
-		a := forger(t, scopetest.Config{Scheme: directsharing.Scheme{}, Journal: new(scopetest.Journal)})
+		a := forger(t, scopetest.Config{Scheme: directscheme.Scheme{}, Journal: new(scopetest.Journal)})
 		call := a.Network[0].Ask(messages.Share{Series: "s", Secret: []byte(dealt)})
 		a.Run(scopetest.Isolate(3))
 		a.Run(func(m scopetest.Letter) bool { return m.To == 3 && len(m.Private) > 0 })

@@ -3,10 +3,10 @@ package scopes
 import (
 	"cmp"
 
-	"github.com/shunbft/shun/actors/internal/kinds"
-	"github.com/shunbft/shun/actors/internal/ledger"
-	"github.com/shunbft/shun/actors/internal/records"
-	"github.com/shunbft/shun/actors/internal/sequencer"
+	"github.com/shunbft/shun/actors/internal/log/ledger"
+	"github.com/shunbft/shun/actors/internal/log/sequencer"
+	"github.com/shunbft/shun/actors/internal/process/records"
+	"github.com/shunbft/shun/actors/internal/scopes/kinds"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )

@@ -1,10 +1,10 @@
 package scopes
 
 import (
-	"github.com/shunbft/shun/actors/internal/flow"
-	"github.com/shunbft/shun/actors/internal/instance"
-	"github.com/shunbft/shun/actors/internal/kinds"
-	"github.com/shunbft/shun/actors/internal/records"
+	"github.com/shunbft/shun/actors/internal/process/flow"
+	"github.com/shunbft/shun/actors/internal/process/records"
+	"github.com/shunbft/shun/actors/internal/protocol/instance"
+	"github.com/shunbft/shun/actors/internal/scopes/kinds"
 	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"

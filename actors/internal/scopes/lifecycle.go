@@ -5,11 +5,11 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/shunbft/shun/actors/internal/instance"
-	"github.com/shunbft/shun/actors/internal/kinds"
-	"github.com/shunbft/shun/actors/internal/kinds/catalog"
-	"github.com/shunbft/shun/actors/internal/parts"
-	"github.com/shunbft/shun/actors/internal/records"
+	"github.com/shunbft/shun/actors/internal/process/records"
+	"github.com/shunbft/shun/actors/internal/protocol/instance"
+	"github.com/shunbft/shun/actors/internal/scopes/kinds"
+	"github.com/shunbft/shun/actors/internal/scopes/kinds/catalog"
+	"github.com/shunbft/shun/actors/internal/scopes/parts"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )

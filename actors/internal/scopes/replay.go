@@ -1,8 +1,8 @@
 package scopes
 
 import (
-	"github.com/shunbft/shun/actors/internal/kinds"
-	"github.com/shunbft/shun/actors/internal/records"
+	"github.com/shunbft/shun/actors/internal/process/records"
+	"github.com/shunbft/shun/actors/internal/scopes/kinds"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )

@@ -5,12 +5,12 @@ import (
 	"io"
 	"slices"
 
-	"github.com/shunbft/shun/actors/internal/flow"
-	"github.com/shunbft/shun/actors/internal/instance"
-	"github.com/shunbft/shun/actors/internal/kinds"
-	"github.com/shunbft/shun/actors/internal/parts"
-	"github.com/shunbft/shun/actors/internal/records"
-	"github.com/shunbft/shun/actors/internal/supervisor"
+	"github.com/shunbft/shun/actors/internal/process/flow"
+	"github.com/shunbft/shun/actors/internal/process/records"
+	"github.com/shunbft/shun/actors/internal/process/supervisor"
+	"github.com/shunbft/shun/actors/internal/protocol/instance"
+	"github.com/shunbft/shun/actors/internal/scopes/kinds"
+	"github.com/shunbft/shun/actors/internal/scopes/parts"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )

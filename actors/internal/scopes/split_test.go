@@ -7,8 +7,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/shunbft/shun/actors/internal/directsharing"
 	"github.com/shunbft/shun/actors/internal/scopes/scopetest"
+	"github.com/shunbft/shun/actors/internal/sharing/directscheme"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -48,7 +48,7 @@ func TestRowsAtTheEndOfALargePacketReplayAlike(t *testing.T) {
 			wire.Private{Kind: wire.Rows, Session: whole(1), Data: []byte("v\x00v\x00")})
 	})
 	t.Run("direct", func(t *testing.T) {
-		s := start(t, scopetest.Config{Scheme: directsharing.Scheme{}})
+		s := start(t, scopetest.Config{Scheme: directscheme.Scheme{}})
 		s.SendPrivate(3, wire.RowPoint, whole(1), []byte("v"))
 		s.SendPrivate(4, wire.RowPoint, whole(1), []byte("v"))
 		replay(t, s, wire.RowPoint, whole,

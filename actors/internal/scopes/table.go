@@ -1,6 +1,9 @@
 // Package scopes owns the open scopes of a process. It opens and ends them, takes each
 // call and packet to the right one, runs them in turn, and records and replays their steps.
 // It treats all kinds of scope alike.
+//
+// It also heads the top group, which says how a request becomes actors: a scope's parts, and
+// the kinds of scope.
 package scopes
 
 import (
@@ -8,13 +11,13 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/shunbft/shun/actors/internal/callers"
-	"github.com/shunbft/shun/actors/internal/flow"
-	"github.com/shunbft/shun/actors/internal/kinds"
-	"github.com/shunbft/shun/actors/internal/parts"
-	"github.com/shunbft/shun/actors/internal/records"
-	"github.com/shunbft/shun/actors/internal/sequencer"
-	"github.com/shunbft/shun/actors/internal/supervisor"
+	"github.com/shunbft/shun/actors/internal/log/sequencer"
+	"github.com/shunbft/shun/actors/internal/process/callers"
+	"github.com/shunbft/shun/actors/internal/process/flow"
+	"github.com/shunbft/shun/actors/internal/process/records"
+	"github.com/shunbft/shun/actors/internal/process/supervisor"
+	"github.com/shunbft/shun/actors/internal/scopes/kinds"
+	"github.com/shunbft/shun/actors/internal/scopes/parts"
 	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"

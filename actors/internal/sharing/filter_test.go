@@ -6,8 +6,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/shunbft/shun/actors/internal/instance"
-	"github.com/shunbft/shun/actors/internal/tables"
+	"github.com/shunbft/shun/actors/internal/protocol/instance"
+	"github.com/shunbft/shun/actors/internal/protocol/tables"
 	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"

@@ -1,12 +1,15 @@
 // Package sharing is the seam between an SVSS and the rounds that use it. A [Scheme]
 // fills it. The package owns only what every scheme needs: the [Filter], which applies
 // the DMM's tables and keeps count of what they hold back.
+//
+// It also heads the group that says how the DMM filters a sharing's mail: the two schemes
+// (paperscheme and directscheme), and the coins and series that run on either (rounds).
 package sharing
 
 import (
-	"github.com/shunbft/shun/actors/internal/coin"
-	"github.com/shunbft/shun/actors/internal/instance"
-	"github.com/shunbft/shun/actors/internal/supervisor"
+	"github.com/shunbft/shun/actors/internal/process/supervisor"
+	"github.com/shunbft/shun/actors/internal/protocol/coin"
+	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"

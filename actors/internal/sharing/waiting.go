@@ -3,7 +3,7 @@ package sharing
 import (
 	"slices"
 
-	"github.com/shunbft/shun/actors/internal/tables"
+	"github.com/shunbft/shun/actors/internal/protocol/tables"
 	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/messages"
 )

@@ -3,7 +3,7 @@ package scopetest
 import (
 	"slices"
 
-	"github.com/shunbft/shun/actors/internal/records"
+	"github.com/shunbft/shun/actors/internal/process/records"
 )
 
 // Journal keeps all that a node commits. The zero value is empty.

@@ -9,14 +9,14 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/shunbft/shun/actors/internal/callers"
-	"github.com/shunbft/shun/actors/internal/flow"
-	"github.com/shunbft/shun/actors/internal/papersharing"
-	"github.com/shunbft/shun/actors/internal/parts"
-	"github.com/shunbft/shun/actors/internal/records"
+	"github.com/shunbft/shun/actors/internal/process/callers"
+	"github.com/shunbft/shun/actors/internal/process/flow"
+	"github.com/shunbft/shun/actors/internal/process/records"
+	"github.com/shunbft/shun/actors/internal/process/supervisor/supervisortest"
 	"github.com/shunbft/shun/actors/internal/scopes"
+	"github.com/shunbft/shun/actors/internal/scopes/parts"
 	"github.com/shunbft/shun/actors/internal/sharing"
-	"github.com/shunbft/shun/actors/internal/supervisor/supervisortest"
+	"github.com/shunbft/shun/actors/internal/sharing/paperscheme"
 	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
@@ -84,7 +84,7 @@ func (n *Node) Restart(j *Journal) *Node {
 
 func start(t *testing.T, cfg Config, life byte) *Node {
 	if cfg.Self = max(cfg.Self, 1); cfg.Scheme == nil {
-		cfg.Scheme = papersharing.Scheme{}
+		cfg.Scheme = paperscheme.Scheme{}
 	}
 	n := &Node{Config: cfg, t: t, parent: supervisortest.Start(t), journal: cfg.Journal}
 	if n.journal == nil {

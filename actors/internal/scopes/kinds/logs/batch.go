@@ -1,0 +1,60 @@
+package logs
+
+import (
+	"github.com/shunbft/shun/actors/internal/log/sequencer"
+	"github.com/shunbft/shun/actors/internal/scopes/kinds"
+	"github.com/shunbft/shun/actors/internal/scopes/parts"
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// batch is the reliable broadcast of one batch of a log. It lasts until the log forgets it.
+type batch struct {
+	child
+	origin messages.ID
+	number uint64
+
+	// At the origin.
+	added        []byte
+	items, bytes int
+	sealed       bool
+
+	data      []byte
+	delivered bool
+}
+
+// NewBatch returns a batch of a log.
+func NewBatch(b kinds.Base) kinds.Kind {
+	k := &batch{child: child{Base: b}}
+	k.log, k.origin, k.number = wire.ParseBatch(b.ID.Name)
+	return k
+}
+
+func (b *batch) admitted(s *sequencer.Sequencer) bool { return s.AdmitsBatch(b.origin, b.number) }
+func (b *batch) join(s *sequencer.Sequencer)          { s.AdoptBatch(b.ID, b.origin, b.number, b) }
+
+func (b *batch) Open(cfg parts.Config, host kinds.Host) {
+	b.Init(cfg, host, func(*parts.Part) parts.Role { return b })
+}
+
+func (b *batch) Add(item []byte)                        { b.Host.Perform(kinds.Action{Op: kinds.OpAdd, Data: item}) }
+func (b *batch) Seal()                                  { b.Host.Perform(kinds.Action{Op: kinds.OpPropose}) }
+func (b *batch) Added() (items, bytes int, sealed bool) { return b.items, b.bytes, b.sealed }
+func (b *batch) Delivered() ([]byte, bool)              { return b.data, b.delivered }
+
+func (b *batch) Perform(act kinds.Action) {
+	if act.Op == kinds.OpAdd {
+		b.added, b.items, b.bytes = append(b.added, act.Data...), b.items+1, b.bytes+len(act.Data)
+		return
+	}
+	say := b.Main().Statements()
+	say.Payloads, b.added, b.sealed = append(say.Payloads, b.added), nil, true
+}
+
+// Take counts a malformed bundle as an empty batch, or it would leave a gap for ever.
+func (b *batch) Take(_ messages.ID, bundle *wire.Bundle) {
+	if b.delivered = true; len(bundle.Payloads) > 0 {
+		b.data = bundle.Payloads[0]
+	}
+	b.Host.WakeParent()
+}
