@@ -30,6 +30,16 @@ var (
 	ErrTrimmed = errors.New("trimmed")
 	// ErrNoResult means that a command was applied, but this node does not have its result.
 	ErrNoResult = errors.New("the command was applied, but its result is not known at this node")
+	// ErrExpired means that a keyed append, in a log of version 2, waited at its node for so long
+	// that a retry of it may have been forgotten. This copy made no entry, but another may have,
+	// so it is not safe to repeat.
+	ErrExpired = errors.New("the keyed entry waited too long, and this copy of it was not committed")
+	// ErrOutcomeUnknown means that a node skipped the epoch that took a keyed append, in a log of
+	// version 2, and the retry tables no longer say whether it made an entry.
+	ErrOutcomeUnknown = errors.New("the keyed entry may or may not have been committed")
+	// ErrSnapshotsDiffer means that a node needs a checkpoint, and no t+1 peers have the same one:
+	// the state machine is not deterministic.
+	ErrSnapshotsDiffer = errors.New("the peers' snapshots differ")
 	// ErrClosed means that the node, or a replica, has stopped.
 	ErrClosed = errors.New("node is closed")
 )

@@ -1,7 +1,8 @@
 package messages
 
 // Event is something that subscribers are told: a [Decision], a
-// [ValueDecision], a [Delivery], a [Shunning], a [Fault], a [Closing] or a [Missed].
+// [ValueDecision], a [Delivery], a [Shunning], a [Fault], a [Closing], a [Skipped], a
+// [SnapshotsDiffer] or a [Missed].
 type Event interface {
 	Reply
 	event()

@@ -17,6 +17,8 @@ const (
 	// MaxRead is the most entries in one reply. It also stops at the first that brings
 	// it to [MaxPayload] bytes.
 	MaxRead = 4096
+	// EntryOverhead is what an entry counts for beyond its bytes, in [LogConfig.Rate].
+	EntryOverhead = 32
 	// MaxSnapshot is the largest snapshot, in bytes.
 	MaxSnapshot = 256 << 20
 )
@@ -46,7 +48,17 @@ type LogConfig struct {
 	// Snapshots says that an application adds its state to each checkpoint, with
 	// [SaveSnapshot]. Unlike the other settings, it can never be changed.
 	Snapshots bool
+	// Version is fixed when the log begins. Zero stands for 1.
+	Version LogVersion
+	// Rate, unless zero, is how many bytes each member may append in a second. An entry counts
+	// [EntryOverhead] more than its key and value. The rate binds once t+1 honest nodes set it.
+	// A node refuses its own callers' excess with [ErrBusy].
+	Rate uint64
 }
+
+// LogVersion numbers the rules of a log, and its stored bytes: 1 or 2. Version 2 has exact
+// retries, and rests on SHA-256.
+type LogVersion uint8
 
 // Checkpoint is a log's state after an entry. Nothing in it depends on the committee.
 type Checkpoint struct {
@@ -74,6 +86,19 @@ type Append struct {
 	Log string
 	// Key, unless empty, makes it safe to repeat the request at any node: an entry with the
 	// key and value of a recent one (see [RetryWindow]) gets that one's index.
+	Key   string
+	Value []byte
+}
+
+// AppendAll is an [Append] of several entries, which keep their order. The node accepts all of
+// them, or fails the request and accepts none. The reply is [AllAppended].
+type AppendAll struct {
+	Log   string
+	Items []Item
+}
+
+// Item is one entry of an [AppendAll].
+type Item struct {
 	Key   string
 	Value []byte
 }
@@ -118,6 +143,18 @@ type Appended struct {
 	Index Index
 }
 
+// AllAppended has an outcome for each item of an [AppendAll].
+type AllAppended struct {
+	Outcomes []Outcome
+}
+
+// Outcome is what an [Append] of one item would have led to: an index as in [Appended], or
+// [ErrExpired] or [ErrOutcomeUnknown].
+type Outcome struct {
+	Index Index
+	Err   error
+}
+
 // Entries is a run of a log's entries, perhaps of none.
 type Entries struct {
 	Entries []Entry
@@ -151,6 +188,38 @@ type LogStatus struct {
 	Peers Set
 	// OpenEpochs and OpenBatches count what is in memory and not yet forgotten.
 	OpenEpochs, OpenBatches int
+	// Version is 1 or 2.
+	Version LogVersion
+	// Skips counts the times that this node has skipped to a checkpoint since it started.
+	Skips uint64
+	// OtherStart are the peers whose log has another start or version. They are not in this log.
+	OtherStart Set
+	// OtherSnapshot are the peers that have given another digest for a checkpoint that this node
+	// holds: the state machine is not deterministic, or they lie.
+	OtherSnapshot Set
+	// Origins counts what each origin has had committed since this node started, process 1 first.
+	// What the node has skipped is not counted.
+	Origins [MaxProcesses]Usage
+}
+
+// Usage counts entries and the bytes of their values, repeats among them.
+type Usage struct {
+	Entries, Bytes uint64
+}
+
+// Skipped says that a log has gone on from a checkpoint of its peers, and so lacks the entries
+// from First to Last. There are none if First is the greater.
+type Skipped struct {
+	Log         string
+	First, Last Index
+}
+
+// SnapshotsDiffer says that a peer's checkpoint after an entry is not this node's: the state
+// machine is not deterministic, or the peer lies. A peer is named once, until they agree again.
+type SnapshotsDiffer struct {
+	Log   string
+	Index Index
+	Peer  ID
 }
 
 // TrimmedError says that the entries asked for are no longer kept. It is an [ErrTrimmed].
@@ -168,6 +237,7 @@ func (*TrimmedError) Unwrap() error { return ErrTrimmed }
 
 func (OpenLog) request()       {}
 func (Append) request()        {}
+func (AppendAll) request()     {}
 func (ReadLog) request()       {}
 func (SyncLog) request()       {}
 func (SaveSnapshot) request()  {}
@@ -178,3 +248,10 @@ func (Appended) reply()   {}
 func (Entries) reply()    {}
 func (Synced) reply()     {}
 func (Checkpoint) reply() {}
+
+func (AllAppended) reply()     {}
+func (Skipped) reply()         {}
+func (SnapshotsDiffer) reply() {}
+
+func (Skipped) event()         {}
+func (SnapshotsDiffer) event() {}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"iter"
+	"slices"
 
 	"github.com/shunbft/shun/messages"
 )
@@ -41,6 +42,18 @@ func WithStart(c messages.Checkpoint) LogOption {
 	return LogOption{func(m *messages.OpenLog) { m.Start = &c }}
 }
 
+// WithLogVersion sets the version of a log that is new: 1, the default, or 2. Give every node the
+// same, each time.
+func WithLogVersion(v messages.LogVersion) LogOption {
+	return LogOption{func(m *messages.OpenLog) { m.Config.Version = v }}
+}
+
+// WithRate limits the bytes that each member may append in a second. By default there is no
+// limit. See [messages.LogConfig].
+func WithRate(bytesPerSecond uint64) LogOption {
+	return LogOption{func(m *messages.OpenLog) { m.Config.Rate = bytesPerSecond }}
+}
+
 // OpenLog has this node take part in a log, and does not wait for the others. The log
 // commits once n−t nodes have opened it. Opening it again replaces its settings, so give the
 // same options each time. See [messages.OpenLog].
@@ -74,6 +87,17 @@ func (l *Log) Append(ctx context.Context, value []byte) (messages.Index, error) 
 func (l *Log) AppendKeyed(ctx context.Context, key string, value []byte) (messages.Index, error) {
 	a, err := ask[messages.Appended](ctx, l.node, messages.Append{Log: l.name, Key: key, Value: bytes.Clone(value)})
 	return a.Index, err
+}
+
+// AppendAll is [Log.AppendKeyed] for several entries, which keep their order. After
+// [messages.ErrBusy] or [messages.ErrTooLarge] none of them is committed.
+func (l *Log) AppendAll(ctx context.Context, items []messages.Item) ([]messages.Outcome, error) {
+	items = slices.Clone(items)
+	for i := range items {
+		items[i].Value = bytes.Clone(items[i].Value)
+	}
+	a, err := ask[messages.AllAppended](ctx, l.node, messages.AppendAll{Log: l.name, Items: items})
+	return a.Outcomes, err
 }
 
 // Submit is [Log.AppendKeyed] without the wait, and the key may be empty. Entries that one

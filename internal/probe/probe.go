@@ -26,6 +26,8 @@ type Hooks struct {
 	FirstRules bool
 	// Lobby, unless zero, is how many names one peer can have waiting, so that a short run can fill them.
 	Lobby int
+	// Limits shrinks those of a log.
+	Limits Limits
 }
 
 // Event is one thing that happened at one process.

@@ -5,9 +5,9 @@ import "github.com/shunbft/shun/messages"
 // Version is the version of the wire format, and the first byte of a packet.
 const Version = 1
 
-// Level says how much of that version this program understands. Level 1 lacks logs. A
-// process states its level in each [Nudge], and is sent nothing above it.
-const Level = 2
+// Level says how much of that version this program understands. Level 1 lacks logs, and level 2
+// the digests in a claim. A process states its level in each [Nudge], and is sent nothing above it.
+const Level = 3
 
 // headroom is more than the headers around any one payload take.
 const headroom = 4 << 10

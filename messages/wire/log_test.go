@@ -42,7 +42,7 @@ func TestLogPacketsOfVersion1(t *testing.T) {
 		got, err := decodeLogMail(data)
 		require.NoError(t, err)
 		assert.Equal(t, want, got)
-		assert.Equal(t, wire.Level, wire.LevelOf(want.Scope.Kind))
+		assert.Equal(t, 2, wire.LevelOf(want.Scope.Kind))
 		_, err = decodeLogMail(data[:len(data)-1])
 		assert.Error(t, err, text)
 	}

@@ -34,14 +34,18 @@ func TestAPeerIsSentOnlyWhatItHasShownThatItUnderstands(t *testing.T) {
 		post.Release(func(Outgoing) { count++ })
 		return count
 	}
-	require.False(t, post.Understands(2, wire.Level-1))
+	require.False(t, post.Understands(2, 1))
 	require.True(t, post.Understands(3, wire.Level))
 	assert.Equal(t, 1, sent(messages.KindAgreement))
 	assert.Zero(t, sent(messages.KindLog))
 
-	require.True(t, post.Understands(2, wire.Level))
-	require.False(t, post.Understands(2, wire.Level), "which is no news")
+	require.True(t, post.Understands(2, 2))
+	require.False(t, post.Understands(2, 2), "which is no news")
 	assert.Equal(t, 1, sent(messages.KindLog))
+	assert.Equal(t, 2, post.Level(2))
+
+	require.True(t, post.Understands(2, 1<<40))
+	assert.Equal(t, wire.Level, post.Level(2))
 }
 
 func TestADecidedReplacesPrivateMailAndRetiringDropsTheRelays(t *testing.T) {

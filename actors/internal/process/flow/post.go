@@ -10,7 +10,6 @@ package flow
 import (
 	"sync/atomic"
 
-	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
@@ -30,8 +29,8 @@ type Post struct {
 	peers     messages.Set
 	packets   []Outgoing
 	urgency   Urgency
-	// current holds the peers that have shown that they understand this program's level.
-	current messages.Set
+	// levels holds, by peer, the highest level beyond the first that it has stated or used.
+	levels [messages.MaxProcesses + 1]uint8
 
 	// Scratch space for the one scope that is having its share of the turn.
 	relays []wire.Relay
@@ -53,7 +52,7 @@ func (p *Post) Tell(to messages.ID, packet wire.Packet) {
 
 // add sends a peer only what it understands: an older program would report anything else.
 func (p *Post) add(to messages.ID, kind messages.Kind, packets [][]byte, needed *atomic.Bool) {
-	if wire.LevelOf(kind) > 1 && !p.current.Has(to) {
+	if wire.LevelOf(kind) > p.Level(to) {
 		return
 	}
 	for _, data := range packets {
@@ -69,8 +68,16 @@ func (p *Post) Nudge(peer messages.ID) {
 // Understands takes a level that a peer has stated or used. It reports whether the peer can
 // now be sent more than before, in which case it has missed some greetings.
 func (p *Post) Understands(peer messages.ID, level uint64) bool {
-	return level >= wire.Level && instance.First(&p.current, peer)
+	level = min(level, wire.Level)
+	if level <= uint64(p.Level(peer)) {
+		return false
+	}
+	p.levels[peer] = uint8(level - 1)
+	return true
 }
+
+// Level returns the highest level that a peer is known to understand.
+func (p *Post) Level(peer messages.ID) int { return 1 + int(p.levels[peer]) }
 
 // Urgency ranks packets by how soon peers need them.
 type Urgency uint8

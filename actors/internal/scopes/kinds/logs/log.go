@@ -28,6 +28,8 @@ func (*log) Names(request messages.Request) (string, bool) {
 	switch m := request.(type) {
 	case messages.Append:
 		return m.Log, true
+	case messages.AppendAll:
+		return m.Log, true
 	case messages.ReadLog:
 		return m.Log, true
 	case messages.OpenLog:
@@ -99,6 +101,24 @@ func (l *log) Serve(request messages.Request) (kinds.Poll, error) {
 			}
 			return messages.Appended{Index: receipt.Index(item)}, true
 		}, err
+	case messages.AppendAll:
+		receipts, places := make([]*sequencer.Receipt, len(m.Items)), make([]int, len(m.Items))
+		for i, item := range m.Items {
+			var err error
+			if receipts[i], places[i], err = l.sequencer.Append(item.Key, item.Value); err != nil {
+				return nil, err
+			}
+		}
+		return func() (messages.Reply, bool) {
+			var reply messages.AllAppended
+			for i, r := range receipts {
+				if _, ok := r.Committed(); !ok {
+					return nil, false
+				}
+				reply.Outcomes = append(reply.Outcomes, messages.Outcome{Index: r.Index(places[i])})
+			}
+			return reply, true
+		}, nil
 	case messages.SyncLog:
 		receipt := l.sequencer.Sync()
 		return func() (messages.Reply, bool) {
