@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/shunbft/shun/actors/internal/process/records"
+	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
@@ -228,7 +228,7 @@ func TestADamagedJournalIsRefused(t *testing.T) {
 		{with(key, bytes.Replace(data, []byte("secret"), []byte("secreT"), 1)), "did not lead to what this node said before"},
 		{with(key, otherRandom), "did not lead to what this node said before"},
 		{with(key, data[:len(data)-1]), "ends in the middle"},
-		{with(key, append([]byte{records.Version + 1}, data[1:]...)), "its format is 3"},
+		{with(key, append([]byte{byte(instance.CurrentRules) + 1}, data[1:]...)), "its format is 4"},
 		{with("\x09x", data), "stored key"},
 		{[]Batch{step}, "steps but no state"},
 		{[]Batch{{State: state.State[:6]}}, "ends in the middle"},

@@ -22,8 +22,9 @@ type Hooks struct {
 	Trace func(Event)
 	// Sessions adds a [SessionEnded] event for every MW-SVSS session.
 	Sessions bool
-	// FirstRules opens scopes as format 1 did, so that the lab can run what old journals hold.
-	FirstRules bool
+	// FirstRules and SecondRules open scopes as formats 1 and 2 did, so that the lab can run what
+	// old journals hold.
+	FirstRules, SecondRules bool
 	// Lobby, unless zero, is how many names one peer can have waiting, so that a short run can fill them.
 	Lobby int
 	// Limits shrinks those of a log.

@@ -24,8 +24,11 @@ func (t *Table) kindOf(id messages.Scope) kinds.Kind {
 
 // open makes a scope.
 func (t *Table) open(id messages.Scope, kind kinds.Kind) *scope {
-	if t.Probe.FirstRules {
+	switch {
+	case t.Probe.FirstRules:
 		return t.openUnder(instance.FirstRules, id, kind)
+	case t.Probe.SecondRules:
+		return t.openUnder(instance.SecondRules, id, kind)
 	}
 	return t.openUnder(instance.CurrentRules, id, kind)
 }

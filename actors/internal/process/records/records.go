@@ -15,7 +15,7 @@ import (
 // scope's rules.
 const (
 	firstVersion = 1
-	// Version is the latest.
+	// Version is the state's latest.
 	Version = 2
 )
 

@@ -7,7 +7,9 @@ type Rules uint8
 const (
 	// FirstRules are those of stored format 1.
 	FirstRules Rules = iota + 1
-	// CurrentRules also deliver an RB on n echoes. In a series, they hold a session's deal until
+	// SecondRules also deliver an RB on n echoes. In a series, they hold a session's deal until
 	// the sharing's rows have arrived (A7), and go on checking reveals after it is closed.
+	SecondRules
+	// CurrentRules are those of new scopes.
 	CurrentRules
 )

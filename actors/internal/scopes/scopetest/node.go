@@ -45,8 +45,8 @@ type Config struct {
 	Colocated bool
 	// Journal makes the node durable. It is replayed at the start.
 	Journal *Journal
-	// FirstRules opens scopes as format 1 did.
-	FirstRules bool
+	// FirstRules and SecondRules open scopes as formats 1 and 2 did.
+	FirstRules, SecondRules bool
 }
 
 // Node is one process's table. All that it does about a call or a packet is done when
@@ -95,9 +95,9 @@ func start(t *testing.T, cfg Config, life byte) *Node {
 			Committee: cfg.Committee, Self: cfg.Self, Coins: cfg.Coins, Scheme: cfg.Scheme, Colocated: cfg.Colocated,
 			Counters: &n.parent.Counters,
 			Probe: probe.Hooks{
-				FirstRules: cfg.FirstRules,
-				Random:     rand.NewChaCha8([32]byte{byte(cfg.Self), life}),
-				Trace:      func(e probe.Event) { n.Traced = append(n.Traced, e.What) },
+				FirstRules: cfg.FirstRules, SecondRules: cfg.SecondRules,
+				Random: rand.NewChaCha8([32]byte{byte(cfg.Self), life}),
+				Trace:  func(e probe.Event) { n.Traced = append(n.Traced, e.What) },
 			},
 		},
 		Kinds: cfg.Kinds, Durable: cfg.Journal != nil, Supervisor: n.parent.Supervisor,
