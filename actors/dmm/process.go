@@ -40,6 +40,13 @@ type Config struct {
 	childOptions []actor.PropsOption // lets tests break a child
 }
 
+// CheckedLink is a [Link] that knows what settings its process must have. [Spawn] asks it
+// before it reads the journal, and returns its error.
+type CheckedLink interface {
+	Link
+	CheckNode(self messages.ID, c messages.Committee, coin messages.CoinSchedule, sharing messages.SharingScheme) error
+}
+
 var schemes = [...]sharing.Scheme{messages.SharingPaper: paperscheme.Scheme{}, messages.SharingDirect: directscheme.Scheme{}}
 
 func (cfg *Config) validate() error {
@@ -55,7 +62,13 @@ func (cfg *Config) validate() error {
 	if cfg.Link == nil {
 		return fmt.Errorf("%w: a process needs a link", messages.ErrInvalid)
 	}
-	return cfg.Committee.Check(cfg.Self)
+	if err := cfg.Committee.Check(cfg.Self); err != nil {
+		return err
+	}
+	if link, ok := cfg.Link.(CheckedLink); ok {
+		return link.CheckNode(cfg.Self, cfg.Committee, cfg.Coins, cfg.Sharing)
+	}
+	return nil
 }
 
 // Process is the handle of a running DMM actor. It is safe for concurrent use,

@@ -20,12 +20,14 @@ import (
 // Cluster is what all members must agree on before they start, and where to find
 // them. Only the addresses may differ between members, or change later.
 type Cluster struct {
-	// Committee, Coin and Sharing must be those that the node is given.
+	// Committee, Coin and Sharing must be those that the node is given, or it does not start.
 	Committee messages.Committee
 	Coin      messages.CoinSchedule
 	// Members holds process 1 first, and process n last.
 	Members []Member
 	Sharing messages.SharingScheme
+	// LogVersion is the version with which the members open their logs. Zero stands for 1.
+	LogVersion messages.LogVersion
 }
 
 // Member is one process of a cluster.
@@ -39,6 +41,9 @@ type Member struct {
 func (c Cluster) Validate() error {
 	if err := c.Committee.Validate(); err != nil {
 		return err
+	}
+	if c.LogVersion > 2 {
+		return fmt.Errorf("%w: unknown log version %d", messages.ErrInvalid, c.LogVersion)
 	}
 	if len(c.Members) != c.Committee.N {
 		return fmt.Errorf("%w: n = %d, but there are %d members", messages.ErrCommittee, c.Committee.N, len(c.Members))
@@ -68,6 +73,9 @@ func (c Cluster) Fingerprint() string {
 	text := fmt.Appendf(nil, "%s %d %v", c.roster(), c.Committee.T, c.Coin)
 	if c.Sharing != messages.SharingPaper { // stores are bound to fingerprints that name none
 		text = fmt.Appendf(text, " %v", c.Sharing)
+	}
+	if c.LogVersion > 1 {
+		text = fmt.Appendf(text, " log %d", c.LogVersion)
 	}
 	sum := sha256.Sum256(text)
 	return hex.EncodeToString(sum[:16])

@@ -42,11 +42,14 @@ func TestIdentityCoversAllButAddresses(t *testing.T) {
 	c := cluster()
 	c.Members[0].Address = "moved:7000"
 	require.Equal(t, identity, c.Identity(2))
+	c.LogVersion = 1
+	require.Equal(t, identity, c.Identity(2))
 
 	for _, change := range []func(){
 		func() { c.Committee.T = 0 },
 		func() { c.Coin = messages.CoinAlways },
 		func() { c.Sharing = messages.SharingDirect },
+		func() { c.LogVersion = 2 },
 		func() { c.Members[3].Key[31] = 1 },
 		func() { c.Members[2], c.Members[3] = c.Members[3], c.Members[2] },
 	} {

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -21,12 +22,18 @@ func (r refusal) Error() string { return string(r) }
 // term is one thing that a call's metadata states and that both sides must agree on.
 type term struct{ header, name, value string }
 
-const headerFrom, headerSharing, headerProgram = "shun-from", "shun-sharing", "shun-program"
+const (
+	headerVersion, headerSharing = "shun-version", "shun-sharing"
+	headerFrom, headerProgram    = "shun-from", "shun-program"
+	// A log version beyond the first follows the wire version, after this text. A program that
+	// knows no other would skip a header of its own, but it refuses this, and quotes it.
+	logVersionIs = ", log version "
+)
 
 // terms lists the version first: under another one, the rest may mean anything.
 func (c Cluster) terms() []term {
 	return []term{
-		{"shun-version", "wire version", strconv.Itoa(wire.Version)},
+		{headerVersion, "wire version", strconv.Itoa(wire.Version)},
 		{"shun-members", "member list", c.roster()},
 		{"shun-tolerance", "t", strconv.Itoa(c.Committee.T)},
 		{"shun-coin", "coin schedule", c.Coin.String()},
@@ -40,6 +47,9 @@ func (l *Link) hello() metadata.MD {
 	for _, t := range l.cluster.terms() {
 		md.Set(t.header, t.value)
 	}
+	if v := l.cluster.LogVersion; v > 1 {
+		md.Set(headerVersion, fmt.Sprint(wire.Version, logVersionIs, v))
+	}
 	return md
 }
 
@@ -49,17 +59,26 @@ func programIn(md metadata.MD) string { return version.Clean(strings.Join(md.Get
 // checkHello compares a call's metadata with this member's cluster, and with the
 // key that the caller has proved. Both sides log the refusal, so it names both.
 func (l *Link) checkHello(md metadata.MD, caller messages.ID) error {
+	wireVersion, logVersion, _ := strings.Cut(strings.Join(md.Get(headerVersion), ","), logVersionIs)
 	stated := func(header string) string {
-		if header == headerSharing && len(md.Get(header)) == 0 {
+		switch {
+		case header == headerVersion:
+			return wireVersion
+		case header == headerSharing && len(md.Get(header)) == 0:
 			return messages.SharingPaper.String() // a program that has no other
 		}
 		return strings.Join(md.Get(header), ",")
 	}
+	different := func(name, theirs, ours string) error {
+		return refusal(fmt.Sprintf("different %s: member %d has %.16q, but member %d has %.16q", name, caller, theirs, l.self, ours))
+	}
 	for _, t := range l.cluster.terms() {
 		if theirs := stated(t.header); theirs != t.value {
-			return refusal(fmt.Sprintf("different %s: member %d has %.16q, but member %d has %.16q",
-				t.name, caller, theirs, l.self, t.value))
+			return different(t.name, theirs, t.value)
 		}
+	}
+	if theirs, ours := cmp.Or(logVersion, "1"), fmt.Sprint(max(l.cluster.LogVersion, 1)); theirs != ours {
+		return different("log version", theirs, ours)
 	}
 	if claim := stated(headerFrom); claim != strconv.Itoa(int(caller)) {
 		return refusal(fmt.Sprintf("the holder of member %d's key poses as member %.16q", caller, claim))

@@ -53,7 +53,7 @@ type Link struct {
 	running  sync.WaitGroup
 }
 
-var _ dmm.Link = (*Link)(nil)
+var _ dmm.CheckedLink = (*Link)(nil)
 
 // New binds the member's port. The link talks to nobody until a node attaches.
 func New(cfg Config) (*Link, error) {
@@ -96,6 +96,25 @@ func newLink(cfg Config) (*Link, error) {
 
 // Self returns the process that the link's key belongs to.
 func (l *Link) Self() messages.ID { return l.self }
+
+// CheckNode returns an error, which names the setting, unless a node's settings are those of
+// the link's cluster and key. The node calls it, and does not start if it fails.
+func (l *Link) CheckNode(self messages.ID, c messages.Committee, coin messages.CoinSchedule, sharing messages.SharingScheme) error {
+	return cmp.Or(
+		same("n", c.N, l.cluster.Committee.N),
+		same("t", c.T, l.cluster.Committee.T),
+		same("id", self, l.self),
+		same("coin schedule", coin, l.cluster.Coin),
+		same("sharing", sharing, l.cluster.Sharing),
+	)
+}
+
+func same[T comparable](setting string, node, link T) error {
+	if node == link {
+		return nil
+	}
+	return fmt.Errorf("%w: different %s: the node is given %v, but its link's cluster has %v", messages.ErrInvalid, setting, node, link)
+}
 
 // Attach starts to serve and to dial. The node calls it, once.
 func (l *Link) Attach(r dmm.Receiver) {

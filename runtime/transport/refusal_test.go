@@ -23,6 +23,7 @@ func TestAnotherClusterIsRefusedOnBothSides(t *testing.T) {
 		"different member list": func(c *Config) { c.Cluster.Members[3].Key = PublicKeyOf(newKey(t)) },
 		"different t":           func(c *Config) { c.Cluster.Committee.T = 0 },
 		"different sharing":     func(c *Config) { c.Cluster.Sharing = messages.SharingDirect },
+		"different log version": func(c *Config) { c.Cluster.LogVersion = 2 },
 		"different coin":        func(c *Config) { c.Cluster.Coin = messages.CoinAlways },
 	} {
 		t.Run(want, func(t *testing.T) {
