@@ -14,6 +14,7 @@ import (
 	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/actors/internal/scopes"
 	"github.com/shunbft/shun/actors/internal/scopes/parts"
+	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/messages"
 )
 
@@ -91,6 +92,7 @@ type dmm struct {
 	dones   []func()
 	busy    bool // a turn is under way, or its tick is
 
+	clock  probe.Clock
 	alarm  alarm
 	putOff putOff
 	timers timers
@@ -103,7 +105,8 @@ type dmm struct {
 
 func newDMM(cfg Config, handle *Process) *dmm {
 	d := &dmm{Config: cfg, handle: handle, pacer: newPacer(), journal: cfg.Journal, post: flow.NewPost(cfg.Committee, cfg.Self)}
-	d.alarm = newAlarm(cfg.Probe, handle)
+	d.clock = newClock(cfg.Probe)
+	d.alarm = newAlarm(d.clock, handle)
 	if d.journal == nil {
 		d.journal = &memory{results: map[string][]byte{}}
 	}
@@ -115,7 +118,7 @@ func newDMM(cfg Config, handle *Process) *dmm {
 			Colocated: cfg.Colocated, Counters: &d.counters, Probe: cfg.Probe,
 		},
 		Kinds: cfg.Kinds, Durable: cfg.Journal != nil, Supervisor: d.supervisor, Store: d.store, Post: d.post, Desk: &d.desk,
-		NewTimer: d.newTimer,
+		NewTimer: d.newTimer, NewClock: d.newScopeClock,
 	})
 	return d
 }

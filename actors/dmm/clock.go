@@ -7,12 +7,14 @@ import (
 )
 
 // wallClock is the clock of a process that does not run inline.
-type wallClock struct{}
+type wallClock struct{ start time.Time }
 
 type wallTimer struct {
 	deadline time.Time
 	timer    *time.Timer
 }
+
+func (c wallClock) Now() time.Duration { return time.Since(c.start) }
 
 func (wallClock) AfterFunc(wait time.Duration, f func()) probe.Timer {
 	deadline := time.Now().Add(wait) // first, so that it has passed when f is called
@@ -25,15 +27,18 @@ func (t wallTimer) Stop()         { t.timer.Stop() }
 // alarm has some mail come after a wait.
 type alarm func(time.Duration, mail) probe.Timer
 
-// newAlarm returns nil for a process that has no clock, and so never waits.
-func newAlarm(hooks probe.Hooks, process *Process) alarm {
-	clock := hooks.Clock
-	switch {
-	case clock != nil:
-	case hooks.Inline:
+// newClock returns nil for a process that has none, and so never waits.
+func newClock(hooks probe.Hooks) probe.Clock {
+	if hooks.Clock != nil || hooks.Inline {
+		return hooks.Clock
+	}
+	return wallClock{time.Now()}
+}
+
+// newAlarm returns nil without a clock.
+func newAlarm(clock probe.Clock, process *Process) alarm {
+	if clock == nil {
 		return nil
-	default:
-		clock = wallClock{}
 	}
 	return func(wait time.Duration, m mail) probe.Timer {
 		return clock.AfterFunc(wait, func() { process.post(m) })

@@ -35,6 +35,21 @@ func (d *dmm) newTimer(id messages.Scope) sequencer.Timer {
 	return &timer{all: &d.timers, scope: id}
 }
 
+// scopeClock is the process's clock, with a timer of one scope's.
+type scopeClock struct {
+	probe.Clock
+	timer timer
+}
+
+func (d *dmm) newScopeClock(id messages.Scope) sequencer.Clock {
+	if d.clock == nil {
+		return nil
+	}
+	return &scopeClock{d.clock, timer{all: &d.timers, scope: id}}
+}
+
+func (c *scopeClock) Wake(after time.Duration) { c.timer.Set(max(after, 1)) }
+
 func (t *timer) Set(wait time.Duration) {
 	if t.pending == 0 {
 		t.all.set = append(t.all.set, t)

@@ -107,7 +107,11 @@ func (d *dmm) advance() {
 	if d.scopes.Advance() {
 		return
 	}
-	if !d.putOff.extend(d.patience(), d.alarm) {
+	patience := d.patience()
+	if again := d.scopes.Again(); len(again) > 0 {
+		patience, d.inbox.woken = 0, append(d.inbox.woken, again...)
+	}
+	if !d.putOff.extend(patience, d.alarm) {
 		d.store.Commit(d.commit)
 		d.release()
 	} else if d.Probe.Trace != nil {

@@ -4,6 +4,8 @@ import "time"
 
 // Clock is all that a process knows of time.
 type Clock interface {
+	// Now returns the time since some fixed moment. It never goes back.
+	Now() time.Duration
 	// AfterFunc returns a running timer, which calls f once it has run out.
 	AfterFunc(wait time.Duration, f func()) Timer
 }

@@ -11,15 +11,19 @@ import (
 type timer struct {
 	life  *life
 	wake  func()
+	due   time.Duration
 	ended bool
 }
 
 // AfterFunc makes a life its process's [probe.Clock].
-func (l *life) AfterFunc(_ time.Duration, wake func()) probe.Timer {
-	s, t := l.simulation, &timer{life: l, wake: wake}
+func (l *life) AfterFunc(wait time.Duration, wake func()) probe.Timer {
+	s, t := l.simulation, &timer{life: l, wake: wake, due: l.now + wait}
 	s.chores.add(func() { s.add(&Mail{from: l.id, to: l.id, content: &content{timer: t}}) })
 	return t
 }
+
+// Now is when the latest timer that has run out was due.
+func (l *life) Now() time.Duration { return l.now }
 
 func (t *timer) Running() bool { return !t.ended }
 func (t *timer) Stop()         { t.ended = true }
@@ -31,7 +35,7 @@ func (t *timer) runOut() {
 	case l.simulation.crashes.due():
 		l.crash()
 	default:
-		t.ended = true
+		t.ended, l.now = true, max(l.now, t.due)
 		t.wake()
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"github.com/shunbft/shun/actors/dmm"
 	"github.com/shunbft/shun/internal/probe"
@@ -48,6 +49,7 @@ func (d *disk) write(b dmm.Batch) {
 // life is a process that may crash, from one start to the next, and is its journal and its
 // clock. It is nil for any other process.
 type life struct {
+	now time.Duration
 	*disk
 	simulation *simulation
 	id         messages.ID

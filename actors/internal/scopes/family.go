@@ -2,6 +2,7 @@ package scopes
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/shunbft/shun/actors/internal/log/ledger"
 	"github.com/shunbft/shun/actors/internal/log/sequencer"
@@ -48,6 +49,30 @@ func (h host) Timer() sequencer.Timer {
 		return nil
 	}
 	return h.NewTimer(h.id)
+}
+
+func (h host) Clock() sequencer.Clock {
+	if h.NewClock == nil {
+		return nil
+	}
+	return h.NewClock(h.id)
+}
+
+func (h host) Again() {
+	if !slices.Contains(h.table.again, h.id) {
+		h.table.again = append(h.table.again, h.id)
+	}
+}
+
+func (h host) Level(peer messages.ID) int              { return h.Post.Level(peer) }
+func (h host) Understands(peer messages.ID, level int) { h.table.understands(peer, uint64(level)) }
+
+// Again returns the scopes that have asked for another turn, once. The owner must commit this turn
+// without delay, and pass them to [Table.Wake] in the next.
+func (t *Table) Again() []messages.Scope {
+	again := t.again
+	t.again = nil
+	return again
 }
 
 // Slack returns how long the relays of the last turn can wait for a commit.

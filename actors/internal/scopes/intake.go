@@ -31,9 +31,7 @@ func (t *Table) Receive(from messages.ID, data []byte) {
 		return
 	}
 	kind, name := wire.Peek(a.data)
-	if t.Post.Understands(from, uint64(wire.LevelOf(kind))) && !t.replaying {
-		names{t}.RegreetAll(from)
-	}
+	t.understands(from, uint64(wire.LevelOf(kind)))
 	s := t.scopes[messages.Scope{Kind: kind, Name: string(name)}]
 	if s != nil && s.kind.Admission() != kinds.ByCaller {
 		t.touch(s)
@@ -46,6 +44,9 @@ func (t *Table) Receive(from messages.ID, data []byte) {
 		t.touch(s)
 		s.kind.Hear(from, packet)
 	case packet.CatchUp != nil:
+		if packet.CatchUp.Step == wire.Nudge {
+			t.understands(from, packet.CatchUp.Skip)
+		}
 		if t.catchUp.Take(a.from, packet.CatchUp) {
 			t.stateStale = true
 		}
@@ -53,6 +54,14 @@ func (t *Table) Receive(from messages.ID, data []byte) {
 		t.takeUnopened(a, packet)
 	}
 	t.packet.Reset()
+}
+
+// understands takes a level that a peer has stated or used. If it is new, the peer has missed some mail.
+func (t *Table) understands(peer messages.ID, level uint64) {
+	if t.Post.Understands(peer, level) && !t.replaying {
+		t.regreeted = t.regreeted.Without(peer)
+		names{t}.RegreetAll(peer)
+	}
 }
 
 // takeUnopened takes mail about a scope that is not open here.

@@ -37,6 +37,9 @@ func (t *Table) openUnder(rules instance.Rules, id messages.Scope, kind kinds.Ki
 	t.serial++
 	s := &scope{services: &t.services, id: id, serial: t.serial, rules: rules, kind: kind, actors: t.Supervisor.Group(), unsaved: true}
 	s.outbox.Init(t.Post, id, kind.Horizon())
+	if kind.Patient() {
+		s.outbox.BePatient()
+	}
 	switch kind.Admission() {
 	case kinds.ByPeers, kinds.BySponsor:
 		s.outbox.Greet(t.peers)

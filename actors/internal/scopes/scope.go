@@ -83,7 +83,7 @@ func (s *scope) take(from messages.ID, packet *wire.Packet, size int) {
 // record adds a packet to the step, or in a replay, restores what was left out of it.
 func (s *scope) record(from messages.ID, packet *wire.Packet) {
 	stored := *packet
-	if s.Durable && s.id.Kind == messages.KindBatch {
+	if s.Durable && s.kind.OnePayload() {
 		if !s.replaying {
 			stored.Relays = slices.Clone(stored.Relays)
 		}
@@ -124,7 +124,7 @@ func (s *scope) diverged() error {
 // The methods of [parts.Host].
 
 func (s *scope) Relay(m wire.Relay) {
-	if s.id.Kind == messages.KindBatch {
+	if s.kind.OnePayload() {
 		s.echoes.Meet(m.Payload)
 	}
 	s.outbox.Relay(m)

@@ -33,6 +33,8 @@ type Config struct {
 	Durable bool
 	// NewTimer returns a timer whose end is passed to [Table.Wake]. It may be nil, or return nil.
 	NewTimer func(messages.Scope) sequencer.Timer
+	// NewClock is the same for a clock.
+	NewClock func(messages.Scope) sequencer.Clock
 
 	Supervisor *supervisor.Supervisor
 	Store      *records.Store
@@ -57,7 +59,8 @@ type Table struct {
 	rested    int      // how many of them have nothing left to do
 	parents   []*scope // they wait for all the others, so as to act on all of their children's news
 	regreeted messages.Set
-	slack     sequencer.Slack // of the last turn that had a scope
+	again     []messages.Scope // they want another turn
+	slack     sequencer.Slack  // of the last turn that had a scope
 
 	packet wire.Packet // scratch space, valid within one function
 }

@@ -40,6 +40,18 @@ func (s *Streams) Take(from messages.ID, m wire.Relay, packetSize int) {
 	b.take(from, m.Phase, m.Payload)
 }
 
+// HoldEchoes stops this process from echoing its peers' bundles, or lets it go on.
+func (s *Streams) HoldEchoes(hold bool) {
+	s.holding = hold
+	for i := range s.streams {
+		for b := s.streams[i].window; b != nil && !hold; b = b.later {
+			if !b.Ended() {
+				b.News()
+			}
+		}
+	}
+}
+
 // broadcast returns a bundle's RB, or nil if it is over or outside the window.
 func (s *Streams) broadcast(origin messages.ID, seq wire.Seq) *broadcast {
 	from := &s.streams[origin-1]
@@ -82,7 +94,11 @@ var rbProtocol = supervisor.Protocol[rb.Input, rb.Output]{
 }
 
 func (*broadcast) Protocol() *supervisor.Protocol[rb.Input, rb.Output] { return &rbProtocol }
-func (*broadcast) Prepare(*rb.Input) bool                              { return true } // RB is never delayed (A3)
+
+func (b *broadcast) Prepare(in *rb.Input) bool {
+	in.HoldEcho = b.streams.holding
+	return true // RB is never delayed (A3)
+}
 
 func (b *broadcast) Machine() instance.Machine[rb.Input, rb.Output] {
 	cfg := &b.streams.cfg

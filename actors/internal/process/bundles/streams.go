@@ -63,6 +63,7 @@ type Streams struct {
 	horizon          messages.Round
 	advertised       messages.Round // the horizon that peers were last told
 	roomDue, cleared bool
+	holding          bool // its echoes
 
 	forgeries forgeries
 }

@@ -15,6 +15,7 @@ type Outbox struct {
 	post    *Post
 	id      messages.Scope
 	horizon messages.Round // which joining implies
+	patient bool           // its relays can wait for a later commit
 	needed  *atomic.Bool   // apart, so that a queued packet does not keep the scope
 
 	all wire.Packet // this turn's mail for every peer
@@ -41,6 +42,9 @@ func (o *Outbox) Init(post *Post, id messages.Scope, horizon messages.Round) {
 	o.boxes, o.parts = make([]box, post.committee.N), make([]partRooms, wire.Parts(post.committee, id.Kind))
 	o.needed.Store(true)
 }
+
+// BePatient lets the scope's READYs, and the ECHOs of its part 0, be less than [Urgent].
+func (o *Outbox) BePatient() { o.patient = true }
 
 // Admit takes the peers that had joined before this process did. They have no mail waiting.
 func (o *Outbox) Admit(peers messages.Set) { o.joined |= peers }
@@ -244,8 +248,7 @@ func (o *Outbox) send(to messages.ID, mail *wire.Packet, packets [][]byte) {
 }
 
 func (o *Outbox) urgency(mail *wire.Packet) Urgency {
-	ofLog := o.id.Kind == messages.KindBatch || o.id.Kind == messages.KindEpoch
-	if !ofLog || mail.Notice != 0 || len(mail.Rooms)+len(mail.Private)+len(mail.Decided) > 0 {
+	if !o.patient || mail.Notice != 0 || len(mail.Rooms)+len(mail.Private)+len(mail.Decided) > 0 {
 		return Urgent
 	}
 	urgency := Readies

@@ -49,6 +49,9 @@ func TestThePostIsAsUrgentAsItsMostUrgentPacket(t *testing.T) {
 			post, o := NewPost(four, 1), new(Outbox)
 			post.Understands(2, wire.Level)
 			o.Init(post, c.scope, 4)
+			if c.scope != x {
+				o.BePatient()
+			}
 			o.Admit(messages.SetOf(2))
 			for _, add := range c.mail {
 				if add(o); !together {

@@ -33,6 +33,8 @@ type Message struct {
 // Input is the news for one step.
 type Input struct {
 	Messages []Message
+	// HoldEcho leaves this process's echo to the first step without it. To the others it is only slow.
+	HoldEcho bool
 }
 
 // Output is what a step leads to.
@@ -82,6 +84,9 @@ func (b *Broadcast) Step(in *Input, out *Output) {
 	for _, m := range in.Messages {
 		b.take(m, out)
 	}
+	if !in.HoldEcho && !b.echoed.Has(b.self) {
+		b.echo(out)
+	}
 	for i := range b.candidates {
 		c := &b.candidates[i]
 		if !b.readied.Has(b.self) && (c.echoes.Len() >= b.committee.Quorum() || b.readies(c) > b.committee.T) {
@@ -99,22 +104,27 @@ func (b *Broadcast) Step(in *Input, out *Output) {
 	}
 }
 
+// echo echoes what the origin has sent, if anything.
+func (b *Broadcast) echo(out *Output) {
+	for i := range b.candidates {
+		if c := &b.candidates[i]; c.echoes.Has(b.origin) {
+			out.Echo = Message{b.self, wire.Echo, c.payload}
+			b.echoed, c.echoes = b.echoed.With(b.self), c.echoes.With(b.self)
+		}
+	}
+}
+
 func (b *Broadcast) take(m Message, out *Output) {
 	switch m.Phase {
 	case wire.Send, wire.Echo:
 		if b.echoed.Has(m.From) {
 			return
 		}
-		voices := messages.SetOf(m.From)
-		if m.From == b.origin {
-			voices = voices.With(b.self)
-			out.Echo = Message{b.self, wire.Echo, m.Payload}
-			if b.self == b.origin {
-				out.Echo.Phase = wire.Send
-			}
+		if m.From == b.origin && b.self == b.origin {
+			out.Echo = Message{b.self, wire.Send, m.Payload}
 		}
-		b.echoed |= voices
-		b.candidate(m.Payload).echoes |= voices
+		b.echoed = b.echoed.With(m.From)
+		b.candidate(m.Payload).echoes |= messages.SetOf(m.From)
 	case wire.Ready, wire.ReadyAsEchoed:
 		if b.readied.Has(m.From) {
 			return

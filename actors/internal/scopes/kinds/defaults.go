@@ -18,6 +18,8 @@ func (defaults) Parent() messages.Scope                        { return messages
 func (defaults) Close() bool                                   { return false }
 func (defaults) MaxWaiting() int                               { return messages.MaxWaiting }
 func (defaults) Horizon() messages.Round                       { return bundles.Lookahead }
+func (defaults) Patient() bool                                 { return false }
+func (defaults) OnePayload() bool                              { return false }
 func (defaults) Decision([]byte) messages.Event                { return nil }
 
 func (defaults) Start()                         {}

@@ -31,6 +31,10 @@ type Kind interface {
 	MaxWaiting() int
 	// Horizon returns the last round for which a scope that has just opened takes mail.
 	Horizon() messages.Round
+	// Patient reports whether the scope's READYs, and the ECHOs of its part 0, can wait for a later commit.
+	Patient() bool
+	// OnePayload reports whether all honest relays carry the same bytes, which its steps then hold once.
+	OnePayload() bool
 	// Decision returns the reply that tells of an outcome.
 	Decision(outcome []byte) messages.Event
 
@@ -100,6 +104,15 @@ type Host interface {
 	Timer() sequencer.Timer
 	// WakeParent has the scope's parent run in this turn.
 	WakeParent()
+	// Again has this turn committed at once, and then gives the scope another.
+	Again()
+	// Clock returns a new clock for the scope, or nil if the process has none.
+	Clock() sequencer.Clock
+	// Level returns the highest wire level that a peer is known to understand.
+	Level(peer messages.ID) int
+	// Understands takes a level that a peer has used. If it is new, each open scope gets a Resync
+	// before this returns.
+	Understands(peer messages.ID, level int)
 }
 
 // Action is what a call changes in a scope. Actions are journalled; waiting is not.
@@ -121,7 +134,9 @@ const (
 	OpConfigure
 	OpAdd
 	OpClose
+	OpHoldEcho
+	OpReleaseEcho
 
 	// LastOp is the highest that there is.
-	LastOp = OpClose
+	LastOp = OpReleaseEcho
 )

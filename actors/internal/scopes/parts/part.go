@@ -77,6 +77,9 @@ func (p *Part) Statements() *wire.Bundle { return p.streams.Next() }
 // Heard is [bundles.Streams.Heard].
 func (p *Part) Heard() messages.Set { return p.streams.Heard() }
 
+// HoldEchoes is [bundles.Streams.HoldEchoes].
+func (p *Part) HoldEchoes(hold bool) { p.streams.HoldEchoes(hold) }
+
 // Horizon returns the last round for which the part takes mail.
 func (p *Part) Horizon() messages.Round { return p.streams.Horizon() }
 

@@ -142,6 +142,13 @@ func (n *Node) turn(input func()) {
 		n.Outbox = append(n.Outbox, Packet(p))
 	})
 	table.Desk.Release(table.Status)
+	if again := table.Again(); len(again) > 0 {
+		n.turn(func() {
+			for _, id := range again {
+				table.Wake(id)
+			}
+		})
+	}
 }
 
 // Together makes one turn of all the calls and packets that a function gives the node.

@@ -21,6 +21,8 @@ type batch struct {
 
 	data      []byte
 	delivered bool
+
+	held, replayed bool
 }
 
 // NewBatch returns a batch of a log.
@@ -33,6 +35,9 @@ func NewBatch(b kinds.Base) kinds.Kind {
 func (b *batch) admitted(s *sequencer.Sequencer) bool { return s.AdmitsBatch(b.origin, b.number) }
 func (b *batch) join(s *sequencer.Sequencer)          { s.AdoptBatch(b.ID, b.origin, b.number, b) }
 
+func (*batch) Patient() bool    { return true }
+func (*batch) OnePayload() bool { return true }
+
 func (b *batch) Open(cfg parts.Config, host kinds.Host) {
 	b.Init(cfg, host, func(*parts.Part) parts.Role { return b })
 }
@@ -42,13 +47,38 @@ func (b *batch) Seal()                                  { b.Host.Perform(kinds.A
 func (b *batch) Added() (items, bytes int, sealed bool) { return b.items, b.bytes, b.sealed }
 func (b *batch) Delivered() ([]byte, bool)              { return b.data, b.delivered }
 
-func (b *batch) Perform(act kinds.Action) {
-	if act.Op == kinds.OpAdd {
-		b.added, b.items, b.bytes = append(b.added, act.Data...), b.items+1, b.bytes+len(act.Data)
-		return
+// HoldEcho keeps this process from echoing a peer's batch that has just been opened. All else goes
+// on, so the batch may be delivered without it. One that was replayed is not held.
+func (b *batch) HoldEcho() {
+	if !b.held && !b.replayed && b.origin != b.Self {
+		b.Host.Perform(kinds.Action{Op: kinds.OpHoldEcho})
 	}
-	say := b.Main().Statements()
-	say.Payloads, b.added, b.sealed = append(say.Payloads, b.added), nil, true
+}
+
+// ReleaseEcho lets a held echo go, now or when the batch comes.
+func (b *batch) ReleaseEcho() {
+	if b.held && !b.delivered {
+		b.Host.Perform(kinds.Action{Op: kinds.OpReleaseEcho})
+	}
+}
+
+// Start releases the echo, since the log has forgotten why it was held.
+func (b *batch) Start() {
+	b.replayed = true
+	b.ReleaseEcho()
+}
+
+func (b *batch) Perform(act kinds.Action) {
+	switch act.Op {
+	case kinds.OpAdd:
+		b.added, b.items, b.bytes = append(b.added, act.Data...), b.items+1, b.bytes+len(act.Data)
+	case kinds.OpHoldEcho, kinds.OpReleaseEcho:
+		b.held = act.Op == kinds.OpHoldEcho
+		b.Main().HoldEchoes(b.held)
+	default:
+		say := b.Main().Statements()
+		say.Payloads, b.added, b.sealed = append(say.Payloads, b.added), nil, true
+	}
 }
 
 // Take counts a malformed bundle as an empty batch, or it would leave a gap for ever.

@@ -34,6 +34,8 @@ func NewEpoch(b kinds.Base) kinds.Kind {
 func (e *logEpoch) admitted(s *sequencer.Sequencer) bool { return s.AdmitsEpoch(e.number) }
 func (e *logEpoch) join(s *sequencer.Sequencer)          { s.AdoptEpoch(e.ID, e.number, e) }
 
+func (*logEpoch) Patient() bool { return true }
+
 func (e *logEpoch) Open(cfg parts.Config, host kinds.Host) {
 	e.Init(cfg, host, e.SubsetRoles(e, func(bit byte, j messages.ID) {
 		if !e.actor.Ended() {
