@@ -1,13 +1,11 @@
 package client
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
-	"errors"
-	"fmt"
 	"iter"
-	mathrand "math/rand/v2"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,69 +14,96 @@ import (
 
 // Cluster uses the log at whichever of its nodes answers. It stays with one node until that
 // fails, and then goes round them, with growing pauses, until the context ends. It gives up
-// sooner if the request is wrong, or if each node in turn refuses it for good, as with a wrong
-// token or a trimmed entry.
+// sooner if the request is wrong, or is refused for good, as with a wrong token or a trimmed
+// entry: by each node in turn, or alike by more than half while the rest are down.
+//
+// It keeps to the cluster whose log it has used first, and a node of another refuses it with
+// [ErrWrongCluster]. To be sure of the first too, set [Node.Cluster].
 //
 // It has no Agree, since a proposal is one member's own. It is safe for concurrent use, and
 // must not be changed or copied once used.
 type Cluster struct {
 	Nodes []Node
-	// Patience is how long a node has to commit an append, or to send a reader the next entry,
-	// before the next node is asked: one that is cut off from its peers gives no other sign.
-	// Zero stands for 10 s. It doubles after each round of the nodes that brought nothing, up
-	// to 8 times as long.
+	// Patience is how long a node has to commit an append, or to send a reader the next entry or
+	// word that the log is quiet, before the next node is asked. Zero stands for 10 s. It doubles
+	// after each round of the nodes that brought nothing, up to 8 times as long.
 	Patience time.Duration
 
 	// current is the place in Nodes to start at.
-	current atomic.Int64
+	current  atomic.Int64
+	identity identity
+	joiners  sync.Map // *joiner, by place in Nodes
 }
 
-const (
-	defaultPatience = 10 * time.Second
-	firstPause      = 20 * time.Millisecond
-	longestPause    = 2 * time.Second
-)
-
-// Append adds an entry to the log, and returns its index as [Node.Append] does.
+// Append adds an entry to the log, and returns its index as [Node.Append] does. After an error
+// the entry may still be committed, so give a key of your own if you may repeat the call. If the
+// key is empty, a random one is used.
 //
-// The key makes the copies that reach several nodes one entry, while the log remembers it: see
-// [messages.RetryWindow]. If it is empty, a random one is used. After an error the entry may
-// still be committed, so give a key of your own if you may repeat the call.
+// The key makes the copies that reach several nodes one entry, within limits:
+//   - In a log of version 1, a copy that waits at an absent node is committed again when that
+//     node is back, if the retry has left the tables by then: see [messages.RetryWindow].
+//   - In version 2 that copy is dropped. If a node cannot rule out a second entry, the call ends
+//     with [messages.ErrExpired] or [messages.ErrOutcomeUnknown], and must not be repeated.
+//   - In both, a copy that first reaches a node after the entry has left the tables is a new
+//     entry. That takes an answer that was lost, and a whole window of appends at its node before the retry.
+//
+// Small appends that come at the same moment share a request, to which the values of their
+// contexts are not passed. Each keeps its own key, deadline and outcome.
 func (c *Cluster) Append(ctx context.Context, key string, value []byte) (index messages.Index, err error) {
-	if key == "" {
-		key = rand.Text()
-	}
-	err = c.retry(ctx, func(n Node, patience time.Duration) (progress bool, err error) {
+	item := keyed(messages.Item{Key: key, Value: value})
+	err = c.retry(ctx, false, func(at int, patience time.Duration) (progress bool, err error) {
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
-		index, err = n.Append(ctx, key, value)
+		index, err = c.joiner(at).append(ctx, item)
 		return false, err
 	})
 	return index, err
 }
 
+// AppendAll is [Node.AppendAll], repeated as [Cluster.Append] is and within the same limits.
+// Each item without a key gets a random one. After an error, an earlier try may still be committed.
+func (c *Cluster) AppendAll(ctx context.Context, items []messages.Item) (outcomes []messages.Outcome, err error) {
+	items = slices.Clone(items)
+	for i, item := range items {
+		items[i] = keyed(item)
+	}
+	body, err := batchOf(items)
+	if err != nil {
+		return nil, err
+	}
+	err = c.retry(ctx, false, func(at int, patience time.Duration) (progress bool, err error) {
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		outcomes, err = c.node(at).appendLines(ctx, body, len(items))
+		return false, err
+	})
+	return outcomes, err
+}
+
+func keyed(item messages.Item) messages.Item {
+	if item.Key == "" {
+		item.Key = rand.Text()
+	}
+	return item
+}
+
 // Read is [Node.Read], but goes on at another node from the entry that is next. With
-// [Query.Follow] it outlasts any restart. Without that or [Query.Sync], it ends where the last
-// node asked has come to, which may lag.
+// [Query.Follow] it outlasts any restart, and leaves a node as soon as that says that it is not
+// ready; with [Query.WhileReady] too, it ends once no node in a round is. Without Follow or
+// [Query.Sync], it ends where the last node asked has come to, which may lag.
 func (c *Cluster) Read(ctx context.Context, q Query) iter.Seq2[messages.Entry, error] {
 	return func(yield func(messages.Entry, error) bool) {
-		r := reading{rest: q}
-		err := c.retry(ctx, func(n Node, patience time.Duration) (progress bool, err error) {
-			ctx, cancel := context.WithCancel(ctx)
-			defer cancel()
-			silence := time.AfterFunc(patience, cancel)
-			defer silence.Stop()
-			r.yield = func(e messages.Entry, _ error) bool {
-				progress = true
-				silence.Stop() // The caller's time is not the node's.
-				defer silence.Reset(patience)
-				return yield(e, nil)
+		r := reading{rest: q, yield: yield}
+		// The first node that is quiet may be of another cluster than the rest, which only they can tell.
+		confirmed := len(c.Nodes) == 1
+		err := c.retry(ctx, q.Follow && q.WhileReady, func(at int, patience time.Duration) (bool, error) {
+			n := c.node(at)
+			got, err := r.from(ctx, n, terms{patience: patience, stayIfQuiet: confirmed || n.Cluster != "", leaveUnready: true})
+			confirmed = confirmed || got.quiet
+			if err != nil && got.quiet && !got.entry {
+				pause(ctx, firstPause) // or nodes that hang up after a mark would be asked without end
 			}
-			err = r.from(ctx, n)
-			if ctx.Err() != nil && err != nil {
-				err = fmt.Errorf("%w at %s: no next entry came", ErrNoAnswer, n.Address)
-			}
-			return progress, err
+			return got.entry || got.quiet, err
 		})
 		if err != nil {
 			yield(messages.Entry{}, err)
@@ -86,47 +111,16 @@ func (c *Cluster) Read(ctx context.Context, q Query) iter.Seq2[messages.Entry, e
 	}
 }
 
-// retry tries one node after another.
-func (c *Cluster) retry(ctx context.Context, try func(Node, time.Duration) (progress bool, err error)) error {
-	if len(c.Nodes) == 0 || c.Patience < 0 {
-		return fmt.Errorf("%w: a cluster needs a node, and a patience that is not negative", messages.ErrInvalid)
-	}
-	var refusals []error // since the last failure that may pass
-	at := int(c.current.Load())
-	for failures := 0; ; {
-		rounds := failures / len(c.Nodes)
-		progress, err := try(c.Nodes[at], cmp.Or(c.Patience, defaultPatience)<<min(rounds, 3))
-		if err == nil || errors.Is(err, messages.ErrInvalid) || errors.Is(err, messages.ErrTooLarge) {
-			return err
-		}
-		if progress {
-			failures, rounds, refusals = 0, 0, nil
-		}
-		if mayPass(err) {
-			refusals = nil
-		} else if refusals = append(refusals, fmt.Errorf("%s: %w", c.Nodes[at].Address, err)); len(refusals) == len(c.Nodes) {
-			return errors.Join(refusals...)
-		}
-		if failures++; failures%len(c.Nodes) == 0 {
-			pause(ctx, min(firstPause<<min(rounds, 10), longestPause))
-		}
-		if ctx.Err() != nil {
-			return fmt.Errorf("%w; the last try: %w", ctx.Err(), err)
-		}
-		at = (at + 1) % len(c.Nodes)
-		c.current.Store(int64(at))
-	}
+func (c *Cluster) node(at int) Node {
+	n := c.Nodes[at]
+	n.shared = &c.identity
+	return n
 }
 
-// mayPass reports that the same node may answer the same request later.
-func mayPass(err error) bool {
-	return errors.Is(err, ErrNoAnswer) || errors.Is(err, messages.ErrBusy) || errors.Is(err, messages.ErrClosed)
-}
-
-// pause is of a random length, so that clients that failed together do not return together.
-func pause(ctx context.Context, most time.Duration) {
-	select {
-	case <-time.After(most/2 + mathrand.N(most/2)):
-	case <-ctx.Done():
+func (c *Cluster) joiner(at int) *joiner {
+	j, ok := c.joiners.Load(at)
+	if !ok {
+		j, _ = c.joiners.LoadOrStore(at, &joiner{node: c.node(at)})
 	}
+	return j.(*joiner)
 }

@@ -11,8 +11,8 @@
 //
 // # Errors
 //
-// A node's refusal is an [*Error]. With [errors.Is] it matches [ErrUnauthorized] or the error
-// of package messages that the node met, such as [messages.ErrBusy] or
+// A node's refusal is an [*Error]. With [errors.Is] it matches an error of this package, such as
+// [ErrForbidden], or the error of package messages that the node met, such as [messages.ErrBusy] or
 // [messages.ErrUndecided]. With [errors.As], a read of a trimmed entry gives a
 // [*messages.TrimmedError]. A request whose outcome is unknown matches [ErrNoAnswer], and also
 // the context's error if that cut it short.

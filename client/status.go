@@ -31,13 +31,23 @@ type Status struct {
 	Open []Scope `json:"open"`
 	// Log is absent if the node has none, or if it has failed.
 	Log *LogStatus `json:"log,omitempty"`
+	// Origins has what each member has had committed since the node started, but for what the
+	// node has skipped.
+	Origins []Origin `json:"origins,omitempty"`
 	Condition
+}
+
+// Origin is one member's share of the log. Repeats of keyed entries count too.
+type Origin struct {
+	ID      messages.ID `json:"id"`
+	Entries uint64      `json:"entries"`
+	Bytes   uint64      `json:"bytes"`
 }
 
 // Condition is how a node is doing. A node whose Version is empty reports none of it.
 type Condition struct {
 	Version string `json:"version"`
-	// Ready reports that the node has a quorum and has caught up. If not, Problem says why.
+	// Ready reports that the node has a quorum, has caught up and is not stuck. If not, Problem says why.
 	Ready      bool   `json:"ready"`
 	Problem    string `json:"problem,omitempty"`
 	CatchingUp bool   `json:"catching_up"`
@@ -86,4 +96,13 @@ type LogStatus struct {
 	Behind uint64 `json:"behind"`
 	// Members are those known to have opened the log. It commits with n−t.
 	Members messages.Set `json:"members"`
+	// Version is zero if the log is not open yet, or the node is too old to say.
+	Version messages.LogVersion `json:"version,omitempty"`
+	// Skips counts the times that the node has skipped to a checkpoint since it started.
+	Skips uint64 `json:"skips,omitempty"`
+	// OtherStart are the peers whose log has another start or version. They are not in this log.
+	OtherStart messages.Set `json:"other_start,omitempty"`
+	// OtherSnapshot are the peers whose checkpoint differs from this node's: the state machine is
+	// not deterministic, or they lie.
+	OtherSnapshot messages.Set `json:"other_snapshot,omitempty"`
 }

@@ -37,7 +37,11 @@ func WithWait() Option { return Option{"wait"} }
 func (n Node) Agree(ctx context.Context, name string, value []byte, options ...Option) (Decision, error) {
 	query := named(name, options)
 	query.Del("wait") // It always does.
-	return n.decision(ctx, request{http.MethodPost, "/v1/agree", query, value})
+	r, err := upload("/v1/agree", query, value)
+	if err != nil {
+		return Decision{}, err
+	}
+	return n.decision(ctx, r)
 }
 
 // AgreeBit is [Node.Agree] on the value "0" or "1". If all honest members propose the same
@@ -53,12 +57,12 @@ func (n Node) AgreeBit(ctx context.Context, name string, bit bool) (bool, error)
 
 // Get returns a name's decision, or [messages.ErrUndecided] if the node has none.
 func (n Node) Get(ctx context.Context, name string, options ...Option) (Decision, error) {
-	return n.decision(ctx, request{http.MethodGet, "/v1/value", named(name, options), nil})
+	return n.decision(ctx, request{method: http.MethodGet, path: "/v1/value", query: named(name, options)})
 }
 
 // CloseName has the node give up a name for good, unless it is decided.
 func (n Node) CloseName(ctx context.Context, name string) error {
-	closed, err := call[decisionJSON](ctx, n, request{http.MethodPost, "/v1/close", named(name, nil), nil})
+	closed, err := call[decisionJSON](ctx, n, request{method: http.MethodPost, path: "/v1/close", query: named(name, nil)})
 	if err == nil && string(closed.Name) != name {
 		return n.strange("200 OK")
 	}
