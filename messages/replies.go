@@ -104,6 +104,13 @@ type Status struct {
 	// Ahead are the peers whose list of decided names the node has not read to its end since
 	// they last connected, or from which it lacks 64 or more. A faulty peer can stay here.
 	Ahead Set
+	// Unconfirmed are the peers that have not confirmed, since the node started, that its journal
+	// has all that they remember of it. Until n−t members are outside this set, the node may be
+	// about to stop with [ErrForgotten]. It is empty without a journal. A faulty peer can stay here.
+	Unconfirmed Set
+	// Disputed are those of them that say that the node has forgotten something. They are too
+	// few to be believed.
+	Disputed Set
 }
 
 // Counters count what a node has done since it started.

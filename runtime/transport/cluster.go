@@ -28,6 +28,8 @@ type Cluster struct {
 	Sharing messages.SharingScheme
 	// LogVersion is the version with which the members open their logs. Zero stands for 1.
 	LogVersion messages.LogVersion
+	// StateMachine says that the members run an application's state machine on their log.
+	StateMachine bool
 }
 
 // Member is one process of a cluster.
@@ -76,6 +78,9 @@ func (c Cluster) Fingerprint() string {
 	}
 	if c.LogVersion > 1 {
 		text = fmt.Appendf(text, " log %d", c.LogVersion)
+	}
+	if c.StateMachine {
+		text = append(text, " machine"...)
 	}
 	sum := sha256.Sum256(text)
 	return hex.EncodeToString(sum[:16])

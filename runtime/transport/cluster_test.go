@@ -50,6 +50,7 @@ func TestIdentityCoversAllButAddresses(t *testing.T) {
 		func() { c.Coin = messages.CoinAlways },
 		func() { c.Sharing = messages.SharingDirect },
 		func() { c.LogVersion = 2 },
+		func() { c.StateMachine = true },
 		func() { c.Members[3].Key[31] = 1 },
 		func() { c.Members[2], c.Members[3] = c.Members[3], c.Members[2] },
 	} {

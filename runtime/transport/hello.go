@@ -25,6 +25,7 @@ type term struct{ header, name, value string }
 const (
 	headerVersion, headerSharing = "shun-version", "shun-sharing"
 	headerFrom, headerProgram    = "shun-from", "shun-program"
+	headerMachine                = "shun-machine"
 	// A log version beyond the first follows the wire version, after this text. A program that
 	// knows no other would skip a header of its own, but it refuses this, and quotes it.
 	logVersionIs = ", log version "
@@ -32,12 +33,17 @@ const (
 
 // terms lists the version first: under another one, the rest may mean anything.
 func (c Cluster) terms() []term {
+	machine := "no"
+	if c.StateMachine {
+		machine = "yes"
+	}
 	return []term{
 		{headerVersion, "wire version", strconv.Itoa(wire.Version)},
 		{"shun-members", "member list", c.roster()},
 		{"shun-tolerance", "t", strconv.Itoa(c.Committee.T)},
 		{"shun-coin", "coin schedule", c.Coin.String()},
 		{headerSharing, "sharing", c.Sharing.String()},
+		{headerMachine, "state machine", machine},
 	}
 }
 
@@ -66,6 +72,8 @@ func (l *Link) checkHello(md metadata.MD, caller messages.ID) error {
 			return wireVersion
 		case header == headerSharing && len(md.Get(header)) == 0:
 			return messages.SharingPaper.String() // a program that has no other
+		case header == headerMachine && len(md.Get(header)) == 0:
+			return "no"
 		}
 		return strings.Join(md.Get(header), ",")
 	}

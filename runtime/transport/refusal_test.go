@@ -20,11 +20,12 @@ import (
 
 func TestAnotherClusterIsRefusedOnBothSides(t *testing.T) {
 	for want, change := range map[string]func(*Config){
-		"different member list": func(c *Config) { c.Cluster.Members[3].Key = PublicKeyOf(newKey(t)) },
-		"different t":           func(c *Config) { c.Cluster.Committee.T = 0 },
-		"different sharing":     func(c *Config) { c.Cluster.Sharing = messages.SharingDirect },
-		"different log version": func(c *Config) { c.Cluster.LogVersion = 2 },
-		"different coin":        func(c *Config) { c.Cluster.Coin = messages.CoinAlways },
+		"different member list":   func(c *Config) { c.Cluster.Members[3].Key = PublicKeyOf(newKey(t)) },
+		"different t":             func(c *Config) { c.Cluster.Committee.T = 0 },
+		"different sharing":       func(c *Config) { c.Cluster.Sharing = messages.SharingDirect },
+		"different log version":   func(c *Config) { c.Cluster.LogVersion = 2 },
+		"different state machine": func(c *Config) { c.Cluster.StateMachine = true },
+		"different coin":          func(c *Config) { c.Cluster.Coin = messages.CoinAlways },
 	} {
 		t.Run(want, func(t *testing.T) {
 			f := newFixture(t, 4)
@@ -61,6 +62,7 @@ func TestAPeerThatNamesNoSharingHasThePapers(t *testing.T) {
 		older := f.prepare(2)
 		hello := older.hello()
 		hello.Delete(headerSharing)
+		hello.Delete(headerMachine)
 		if _, err := older.dial(t, hello); sharing == messages.SharingPaper {
 			require.NoError(t, err)
 		} else {
