@@ -5,71 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
-	"net/http"
 	"os"
 	"strconv"
 	"strings"
-	"time"
 	"unicode"
 
 	"golang.org/x/term"
 
 	"github.com/shunbft/shun/client"
-	"github.com/shunbft/shun/cmd/cluster-node/internal/api"
+	"github.com/shunbft/shun/internal/apijson"
 	"github.com/shunbft/shun/messages"
 )
-
-// clientFlags are common to the commands that call a running node.
-type clientFlags struct {
-	nodeFolder
-	Timeout time.Duration `placeholder:"D" help:"Stop waiting after this long, such as 30s (default: never)."`
-}
-
-func (f *clientFlags) Validate() error {
-	if f.Timeout < 0 {
-		return errors.New("--timeout must not be negative")
-	}
-	return nil
-}
-
-// errGaveUp is a wait that the timeout or a signal ended.
-var errGaveUp = errors.New("stopped waiting for the node")
-
-func (f *clientFlags) call(ctx context.Context, do func(context.Context, client.Node) error) error {
-	settings, err := f.Dir.Settings()
-	if err != nil {
-		return err
-	}
-	token, err := f.Dir.Token()
-	if err != nil {
-		return err
-	}
-	if f.Timeout > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(ctx, f.Timeout, fmt.Errorf("timed out after %v", f.Timeout))
-		defer cancel()
-	}
-	transport := &http.Transport{DialContext: dial, ExpectContinueTimeout: time.Second}
-	defer transport.CloseIdleConnections()
-	if err = do(ctx, client.Node{Address: string(settings.API.Local()), Token: token, Transport: transport}); err != nil && ctx.Err() != nil {
-		return fmt.Errorf("%w at %s: %w", errGaveUp, settings.API.Local(), context.Cause(ctx))
-	}
-	return err
-}
-
-// startGrace is how long a command keeps dialling, so that a script can start a
-// node and use it on the next line.
-const startGrace = 2 * time.Second
-
-func dial(ctx context.Context, network, address string) (net.Conn, error) {
-	for start := time.Now(); ; time.Sleep(20 * time.Millisecond) {
-		conn, err := new(net.Dialer).DialContext(ctx, network, address)
-		if err == nil || ctx.Err() != nil || time.Since(start) > startGrace {
-			return conn, err
-		}
-	}
-}
 
 // name is the name of an agreement, as an argument.
 type name string
@@ -103,6 +49,8 @@ func (c *agreeCommand) Run(ctx context.Context, con console) error {
 	return err
 }
 
+var errValueSize = fmt.Errorf("%w: a value has at most %d bytes", messages.ErrTooLarge, messages.MaxPayload)
+
 // valueOf returns the value that an argument stands for.
 func valueOf(ctx context.Context, argument string, stdin io.Reader) (value []byte, err error) {
 	if argument != "-" {
@@ -111,7 +59,7 @@ func valueOf(ctx context.Context, argument string, stdin io.Reader) (value []byt
 		return nil, fmt.Errorf("cannot read the value: %w", err)
 	}
 	if len(value) > messages.MaxPayload {
-		return nil, api.ErrValueSize
+		return nil, errValueSize
 	}
 	return value, nil
 }
@@ -180,7 +128,7 @@ func (f valueFlags) options() []client.Option {
 func (f valueFlags) print(out io.Writer, d client.Decision) (err error) {
 	switch file, isFile := out.(*os.File); {
 	case f.JSON:
-		err = api.WriteDecision(out, d)
+		err = apijson.WriteDecision(out, d)
 	case f.Subset:
 		var lines []byte
 		for _, p := range d.Subset {

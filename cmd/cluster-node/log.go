@@ -10,7 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/shunbft/shun/client"
-	"github.com/shunbft/shun/cmd/cluster-node/internal/api"
+	"github.com/shunbft/shun/internal/apijson"
 	"github.com/shunbft/shun/internal/number"
 	"github.com/shunbft/shun/messages"
 )
@@ -31,10 +31,10 @@ type appendCommand struct {
 }
 
 func (c *appendCommand) AfterApply() error {
-	if c.Key == nil {
-		return nil
+	if c.Key != nil && (*c.Key == "" || len(*c.Key) > messages.MaxKey) {
+		return fmt.Errorf("a key has 1 to %d bytes, not %d", messages.MaxKey, len(*c.Key))
 	}
-	return api.CheckKey(*c.Key)
+	return nil
 }
 
 func (c *appendCommand) Run(ctx context.Context, con console) error {
@@ -81,7 +81,7 @@ func (c *readCommand) Run(ctx context.Context, con console) error {
 				return err
 			}
 			if c.JSON {
-				api.WriteEntry(out, entry)
+				apijson.WriteEntry(out, entry)
 			} else {
 				_, _ = out.Write(appendLine(out.AvailableBuffer(), uint64(entry.Index), entry.Value)) // Flush tells of a failure.
 			}

@@ -1,5 +1,5 @@
 // Command cluster-node sets up, runs and queries one node of a real cluster.
-// docs/deployment.md and docs/api.md are its manual.
+// docs/guides/running-a-node.md and docs/api.md are its manual.
 package main
 
 import (
@@ -18,6 +18,7 @@ import (
 	"github.com/shunbft/shun/cmd/internal/intflag"
 	"github.com/shunbft/shun/internal/version"
 	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/member"
 )
 
 type commands struct {
@@ -27,6 +28,7 @@ type commands struct {
 	Keygen keygenCommand `cmd:"" help:"Make one node's folder and key, and print its entry for the cluster file."`
 	Entry  entryCommand  `cmd:"" help:"Print a node's entry for the cluster file again."`
 	Run    runCommand    `cmd:"" help:"Run a node until SIGTERM or Ctrl-C."`
+	Token  tokenCommand  `cmd:"" help:"Add, list and remove the tokens that a node accepts."`
 	Append appendCommand `cmd:"" help:"Append an entry to the log, wait for its commit, and print its index."`
 	Read   readCommand   `cmd:"" help:"Print the log, one entry a line."`
 	Agree  agreeCommand  `cmd:"" help:"Propose a value, wait, and print the agreed value. It takes n−t nodes proposing under the name."`
@@ -40,6 +42,8 @@ const (
 	exitOK = iota
 	exitFailed
 	exitWrongCall
+	// exitTemporary is EX_TEMPFAIL, for a start that is worth repeating.
+	exitTemporary = 75
 )
 
 // console is where a command reads and writes.
@@ -81,10 +85,23 @@ func execute(ctx context.Context, args []string, c console) int {
 	if err = call.Run(); err == nil {
 		return exitOK
 	}
-	if !errors.Is(err, errLogged) {
+	if _, logged := errors.AsType[loggedError](err); !logged {
 		fmt.Fprintf(c.err, "cluster-node: %v\n", err)
 	}
-	if errors.Is(err, messages.ErrName) || errors.Is(err, messages.ErrTooLarge) {
+	return exitCode(err)
+}
+
+// loggedError is a failure of a node that its log has told of already.
+type loggedError struct{ error }
+
+func exitCode(err error) int {
+	if logged, ok := errors.AsType[loggedError](err); ok {
+		if errors.Is(logged.error, member.ErrTemporary) {
+			return exitTemporary
+		}
+		return exitFailed
+	}
+	if errors.Is(err, messages.ErrName) || errors.Is(err, messages.ErrTooLarge) || errors.Is(err, messages.ErrInvalid) {
 		return exitWrongCall
 	}
 	return exitFailed

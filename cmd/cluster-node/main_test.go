@@ -11,8 +11,6 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/shunbft/shun/client"
-	"github.com/shunbft/shun/cmd/cluster-node/internal/config"
-	"github.com/shunbft/shun/cmd/cluster-node/internal/folder"
 	"github.com/shunbft/shun/messages"
 )
 
@@ -32,19 +30,35 @@ func succeed(t *testing.T, line string) string {
 	return stdout
 }
 
+func text(t *testing.T, path string) string {
+	data, err := os.ReadFile(path)
+	require.NoError(t, err)
+	return string(data)
+}
+
 func TestWrongCallExits2AndMakesNothing(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for line, want := range map[string]string{
-		"":                                     "expected one of",
-		"init":                                 "missing flags: --dir",
-		"init --dir d -n 0":                    "at least 1 process",
-		"init --dir d -n 65":                   "the most is 64",
-		"init --dir d --base-port 65529":       "--base-port must be from 1 to 65528",
-		"init --dir d --coin often":            "unknown coin schedule",
-		"init --dir d --sharing fast":          "unknown sharing",
-		"keygen --dir d --id 1":                "missing flags: --address",
-		"keygen --dir d --id 1 --address a":    "bad address",
-		"keygen --dir d --id 65 --address a:1": "--id must be from 1 to 64",
+		"":                               "expected one of",
+		"init":                           "missing flags: --dir",
+		"init --dir d -n 0":              "at least 1 process",
+		"init --dir d -n 65":             "the most is 64",
+		"init --dir d --base-port 65529": "base port must be from 1 to 65528",
+		"init --dir d --base-port 0":     "must not be 0",
+		"init --dir d --log-version 3":   "must be 1 or 2",
+		"init --dir d --rate 1M":         "not a clear number of bytes",
+		"status":                         "missing flags: --dir, or --url and --token-file",
+		"status --url http://a":          "missing flags: --dir, or --url and --token-file",
+		"status --dir d --url http://a":  "can't be used together",
+		"status --url http://a --token-file t --ca c":        "--ca needs a --url that starts with https://",
+		"token add --dir d ann":                              "missing flags: --may",
+		"token add --dir d --may write ann":                  `unknown right "write"`,
+		"token add --dir d --may read \x1b":                  "visible text",
+		"init --dir d --coin often":                          "unknown coin schedule",
+		"init --dir d --sharing fast":                        "unknown sharing",
+		"keygen --dir d --id 1":                              "missing flags: --address",
+		"keygen --dir d --id 1 --address a":                  "bad address",
+		"keygen --dir d --id 65 --address a:1":               "--id must be from 1 to 64",
 		"keygen --dir d --id 1 --address a:1 --api 7500":     "bad address",
 		"run --dir d --log-format xml":                       "--log-format must be one of",
 		"agree --dir d name":                                 `expected "<value>"`,
@@ -78,19 +92,16 @@ func TestWrongCallExits2AndMakesNothing(t *testing.T) {
 
 func TestInitMakesPrivateFoldersOnItsPorts(t *testing.T) {
 	t.Chdir(t.TempDir())
-	succeed(t, "init --dir d -n 4 --base-port 09000 --coin always --keep 0100")
+	printed := succeed(t, "init --dir d -n 4 --base-port 09000 --coin always --keep 0100 --rate 1KiB")
+	require.Contains(t, printed, "d/node4  link 127.0.0.1:9003  api http://127.0.0.1:9007\n")
 
-	first, err := folder.Folder("d/node1").Load()
-	require.NoError(t, err)
-	last, err := folder.Folder("d/node4").Load()
-	require.NoError(t, err)
-	require.Equal(t, config.Settings{Listen: "127.0.0.1:9000", API: "127.0.0.1:9004"}, first.Settings)
-	require.Equal(t, config.Settings{Listen: "127.0.0.1:9003", API: "127.0.0.1:9007"}, last.Settings)
-	require.Equal(t, first.Cluster, last.Cluster)
-	require.Equal(t, messages.CoinAlways, last.Cluster.Coin)
-	require.Equal(t, messages.SharingDirect, last.Cluster.Sharing)
-	require.Equal(t, uint64(100), last.Keep)
-	require.NotEqual(t, first.Token, last.Token)
+	require.Contains(t, text(t, "d/node1/node.toml"), `api = "127.0.0.1:9004"`)
+	require.Contains(t, text(t, "d/node4/node.toml"), `api = "127.0.0.1:9007"`)
+	require.Equal(t, text(t, "d/node1/cluster.toml"), text(t, "d/node4/cluster.toml"))
+	for _, line := range []string{`coin = "always"`, `sharing = "direct"`, "log_version = 2", "keep = 100", "rate = 1024", `address = "127.0.0.1:9000"`} {
+		require.Contains(t, text(t, "d/node1/cluster.toml"), "\n"+line+"\n")
+	}
+	require.NotEqual(t, text(t, "d/node1/api.token"), text(t, "d/node4/api.token"))
 	require.NoError(t, filepath.WalkDir("d", func(path string, entry fs.DirEntry, err error) error {
 		require.NoError(t, err)
 		info, err := entry.Info()
@@ -105,31 +116,21 @@ func TestInitMakesPrivateFoldersOnItsPorts(t *testing.T) {
 	require.NoDirExists(t, "d/node1")
 }
 
-func TestTheSharingOfANewCluster(t *testing.T) {
+func TestInitCanMakeAFileThatTheFirstReleaseReads(t *testing.T) {
 	t.Chdir(t.TempDir())
-	succeed(t, "init --dir d -n 1 --sharing paper")
-	paper, err := folder.Folder("d/node1").Load()
-	require.NoError(t, err)
-	require.Equal(t, messages.SharingPaper, paper.Cluster.Sharing)
-
-	_, entry, advice := cli(t, "keygen --dir a --id 1 --address a.example:7400")
-	_, line, _ := strings.Cut(advice, "with the line: ")
-	require.NoError(t, os.WriteFile("a/cluster.toml", []byte(line+entry), 0o600))
-	advised, err := folder.Folder("a").Load()
-	require.NoError(t, err)
-	require.Equal(t, messages.SharingDirect, advised.Cluster.Sharing)
+	succeed(t, "init --dir d -n 1 --sharing paper --log-version 1")
+	require.NotRegexp(t, `(?m)^(sharing|log_version|rate|keep|name) =`, text(t, "d/node1/cluster.toml"))
+	require.NotRegexp(t, `(?m)^tls_`, text(t, "d/node1/node.toml"))
 }
 
-func TestEntriesFromKeygenMakeAClusterFile(t *testing.T) {
+func TestKeygenAdvisesWhatInitWrites(t *testing.T) {
 	t.Chdir(t.TempDir())
-	entries := succeed(t, "keygen --dir b --id 2 --address b.example:7400 --listen :7400") +
-		succeed(t, "keygen --dir a --id 1 --address a.example:7400")
-	require.NoError(t, os.WriteFile("b/cluster.toml", []byte(entries), 0o600))
-
-	b, err := folder.Folder("b").Load()
-	require.NoError(t, err)
-	require.Equal(t, messages.ID(2), b.Self)
-	require.Equal(t, config.Settings{Listen: ":7400", API: "127.0.0.1:7500"}, b.Settings)
+	succeed(t, "init --dir d -n 1")
+	_, entry, advice := cli(t, "keygen --dir b --id 2 --address b.example:7400 --listen :7400")
+	require.Contains(t, entry, "[[member]]\nid = 2\n")
+	_, lines, _ := strings.Cut(advice, "with these lines:\n")
+	require.Equal(t, "sharing = \"direct\"\nlog_version = 2\n", lines)
+	require.Contains(t, text(t, "d/node1/cluster.toml"), lines)
 
 	// Not even a lost store is made again beside its key.
 	require.NoError(t, os.Remove("b/journal.db"))

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"io"
-	"net"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -27,12 +26,6 @@ func TestSignalEndsTheWaitForANodeThatCannotStop(t *testing.T) {
 		require.Equal(t, time.Hour+stopTimeout, time.Since(start))
 		require.Equal(t, io.EOF, outlast(ctx, func() error { time.Sleep(time.Second); return io.EOF }))
 	})
-}
-
-func TestOnlyLoopbackIsNotExposed(t *testing.T) {
-	for ip, want := range map[string]bool{"127.0.0.1": false, "::1": false, "0.0.0.0": true, "::": true, "192.0.2.1": true} {
-		require.Equal(t, want, exposed(&net.TCPAddr{IP: net.ParseIP(ip)}), ip)
-	}
 }
 
 func TestConditionAsText(t *testing.T) {

@@ -35,10 +35,10 @@ func (c *statusCommand) Run(ctx context.Context, con console) error {
 
 func printStatus(out io.Writer, s client.Status) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(w, "node %s of %d, t = %d, coin %s, cluster %s\n", member(s.ID, s.Name), s.N, s.T, s.Coin, s.Cluster)
+	fmt.Fprintf(w, "node %s of %d, t = %d, coin %s, cluster %s\n", called(s.ID, s.Name), s.N, s.T, s.Coin, s.Cluster)
 	fmt.Fprintf(w, "sharing: %s\n", cmp.Or(s.Sharing, messages.SharingPaper.String())) // an older node does not say
 	for _, p := range s.Peers {
-		fmt.Fprintf(w, "peer %s\t%s\t%s\n", member(p.ID, p.Name), p.Address, standing(p))
+		fmt.Fprintf(w, "peer %s\t%s\t%s\n", called(p.ID, p.Name), p.Address, standing(p))
 	}
 	if l := s.Log; l != nil {
 		fmt.Fprintf(w, "log: last index %d, first kept %d, %d waiting, %d behind\n", l.Last, l.First, l.Waiting, l.Behind)
@@ -81,7 +81,7 @@ func printCondition(w io.Writer, s client.Status) {
 	}
 }
 
-func member(id messages.ID, name string) string {
+func called(id messages.ID, name string) string {
 	if name == "" {
 		return fmt.Sprint(int(id))
 	}

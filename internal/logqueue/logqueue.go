@@ -35,6 +35,12 @@ func New(to slog.Handler, least slog.Level, size int) *Queue {
 	return &Queue{root: to, least: least, size: size}
 }
 
+// Behind returns the queue that a logger writes to, or nil if it is no queue's.
+func Behind(log *slog.Logger) *Queue {
+	h, _ := log.Handler().(handler)
+	return h.queue
+}
+
 // Logger returns a logger that never waits. Its arguments are read later, and must not change.
 func (q *Queue) Logger() *slog.Logger { return slog.New(handler{q, q.root}) }
 

@@ -69,6 +69,9 @@ func newClusterOf(t testing.TB, program string, n int, coin messages.CoinSchedul
 	if strings.Contains(c.nodes[0].read("cluster.toml"), `sharing = "direct"`) {
 		c.Sharing = messages.SharingDirect
 	}
+	if strings.Contains(c.nodes[0].read("cluster.toml"), "log_version = 2") {
+		c.LogVersion = 2
+	}
 	return c
 }
 

@@ -11,10 +11,10 @@ import (
 	"strings"
 
 	"github.com/shunbft/shun/client"
-	"github.com/shunbft/shun/cmd/cluster-node/internal/config"
-	"github.com/shunbft/shun/cmd/cluster-node/internal/stall"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
+	"github.com/shunbft/shun/runtime/member/internal/config"
+	"github.com/shunbft/shun/runtime/member/internal/stall"
 	"github.com/shunbft/shun/runtime/transport"
 )
 

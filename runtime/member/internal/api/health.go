@@ -6,9 +6,9 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/shunbft/shun/cmd/cluster-node/internal/stall"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
+	"github.com/shunbft/shun/runtime/member/internal/stall"
 )
 
 // recent is how old a view may be for readiness. It bounds the work that a caller without the token can cause.

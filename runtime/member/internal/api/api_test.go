@@ -17,9 +17,9 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/shunbft/shun/client"
-	"github.com/shunbft/shun/cmd/cluster-node/internal/config"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
+	"github.com/shunbft/shun/runtime/member/internal/config"
 	"github.com/shunbft/shun/runtime/transport"
 )
 

@@ -14,9 +14,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/client"
-	"github.com/shunbft/shun/cmd/cluster-node/internal/stall"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
+	"github.com/shunbft/shun/runtime/member/internal/stall"
 	"github.com/shunbft/shun/runtime/transport"
 )
 

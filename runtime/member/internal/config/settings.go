@@ -1,6 +1,8 @@
 package config
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -15,6 +17,8 @@ type Settings struct {
 	// Listen is where it takes its peers' connections. If it is empty, that is
 	// its address in the cluster file.
 	Listen Bind
+	// TLSCert and TLSKey are both empty, or name the files with which the API serves HTTPS.
+	TLSCert, TLSKey string
 }
 
 // ReadSettings reads a node's settings.
@@ -24,7 +28,7 @@ func ReadSettings(path string) (Settings, error) {
 	if err != nil {
 		return s, err
 	}
-	if err := top.allow("version", "api", "listen"); err != nil {
+	if err := top.allow("version", "api", "listen", "tls_cert", "tls_key"); err != nil {
 		return s, err
 	}
 	api, ok := top.find("api")
@@ -35,18 +39,41 @@ func ReadSettings(path string) (Settings, error) {
 		return s, err
 	}
 	if listen, ok := top.find("listen"); ok {
-		err = listen.parse(s.Listen.UnmarshalText)
+		if err := listen.parse(s.Listen.UnmarshalText); err != nil {
+			return s, err
+		}
+	}
+	cert, hasCert := top.find("tls_cert")
+	key, hasKey := top.find("tls_key")
+	switch {
+	case hasCert && hasKey:
+		err = cmp.Or(cert.parse(fileName(&s.TLSCert)), key.parse(fileName(&s.TLSKey)))
+	case hasCert:
+		err = cert.errorf("tls_cert needs a tls_key too")
+	case hasKey:
+		err = key.errorf("tls_key needs a tls_cert too")
 	}
 	return s, err
 }
 
-// FormatSettings returns the text of a node's settings.
+func fileName(into *string) func([]byte) error {
+	return func(text []byte) error {
+		if *into = string(text); *into == "" {
+			return errors.New("a file's name must not be empty: for plain HTTP, leave out tls_cert and tls_key")
+		}
+		return nil
+	}
+}
+
+// FormatSettings returns the text of a new node's settings, which have no certificate.
 func FormatSettings(s Settings) string {
 	listen := `# listen = ":7400"`
 	if s.Listen != "" {
 		listen = fmt.Sprintf("listen = %q", s.Listen)
 	}
-	return fmt.Sprintf("version = %d\n\n# Where clients reach this node, by plain HTTP.\napi = %q\n\n"+
+	return fmt.Sprintf("version = %d\n\n# Where clients reach this node.\napi = %q\n\n"+
+		"# For HTTPS, name a certificate and its key. Replacing those files needs no restart.\n"+
+		"# tls_cert = \"api.crt\"\n# tls_key = \"api.key\"\n\n"+
 		"# Where to listen for peers, if not on this node's address in the cluster file.\n%s\n", version, s.API, listen)
 }
 

@@ -9,9 +9,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/shunbft/shun/actors/dmm"
-	"github.com/shunbft/shun/cmd/cluster-node/internal/stall"
 	"github.com/shunbft/shun/internal/version"
 	"github.com/shunbft/shun/runtime"
+	"github.com/shunbft/shun/runtime/member/internal/stall"
 )
 
 // Metrics is what one node reports to Prometheus.

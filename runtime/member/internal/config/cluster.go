@@ -5,6 +5,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pelletier/go-toml/v2/unstable"
+
+	"github.com/shunbft/shun/internal/number"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/transport"
 )
@@ -15,14 +18,18 @@ type Cluster struct {
 	// Keep, unless zero, is how many entries of the log to keep at least. It is no part
 	// of the cluster's identity, so it may change.
 	Keep uint64
+	// Rate, unless zero, is how many bytes each member may append in a second. It may change too.
+	Rate uint64
 	// Names holds those of the members that have one.
 	Names map[messages.ID]Name
+	// StateMachine says that an application runs on the log.
+	StateMachine bool
 	// UnaskedZero reports that t is 0 only because there are few members.
 	UnaskedZero bool
 }
 
 // settings are the keys of a cluster file that stand above its members.
-var settings = []string{"version", "t", "coin", "sharing", "keep"}
+var settings = []string{"version", "t", "coin", "sharing", "log_version", "keep", "rate"}
 
 // ReadCluster reads a cluster file.
 func ReadCluster(path string) (Cluster, error) {
@@ -53,6 +60,16 @@ func ReadCluster(path string) (Cluster, error) {
 			return c, err
 		}
 	}
+	if f, ok := top.find("rate"); ok {
+		if c.Rate, err = f.rate(); err != nil {
+			return c, err
+		}
+	}
+	if f, ok := top.find("log_version"); ok {
+		if c.LogVersion, err = f.logVersion(); err != nil {
+			return c, err
+		}
+	}
 	if f, ok := top.find("sharing"); ok {
 		if err := f.parse(c.Sharing.UnmarshalText); err != nil {
 			return c, err
@@ -62,6 +79,31 @@ func ReadCluster(path string) (Cluster, error) {
 		err = f.parse(c.Coin.UnmarshalText)
 	}
 	return c, err
+}
+
+// logVersion returns zero for version 1, so that a file means the same whether or not it says so.
+func (f field) logVersion() (messages.LogVersion, error) {
+	switch n, err := f.number(); {
+	case err != nil || n == 1:
+		return 0, err
+	case n != 2:
+		return 0, f.errorf("log_version is %d, but this program knows versions 1 and 2", n)
+	}
+	return 2, nil
+}
+
+func (f field) rate() (bytes uint64, err error) {
+	if f.kind == unstable.Integer {
+		return f.count()
+	}
+	if f.kind != unstable.String {
+		return 0, f.errorf(`rate must be a whole number of bytes a second, or text in quotes such as "1 MiB"`)
+	}
+	err = f.parse(func(text []byte) error {
+		bytes, err = number.Rate(string(text))
+		return err
+	})
+	return bytes, err
 }
 
 // Entry is one member of a cluster file.
@@ -165,14 +207,14 @@ func readEntry(member field) (e entry, err error) {
 	id, address, key := fields[0], fields[1], fields[2]
 	e.idAt, e.addressAt, e.keyAt = id.place, address.place, key.place
 
-	number, err := id.number()
+	n, err := id.number()
 	if err != nil {
 		return e, err
 	}
-	if number < 1 || number > messages.MaxProcesses {
-		return e, id.errorf("id %d is not from 1 to %d", number, messages.MaxProcesses)
+	if n < 1 || n > messages.MaxProcesses {
+		return e, id.errorf("id %d is not from 1 to %d", n, messages.MaxProcesses)
 	}
-	e.ID = messages.ID(number)
+	e.ID = messages.ID(n)
 	if name, ok := t.find("name"); ok {
 		e.nameAt = name.place
 		if err := name.parse(e.Name.UnmarshalText); err != nil {
@@ -206,10 +248,16 @@ func (e entry) clash(earlier entry) error {
 // FormatCluster returns the text of a cluster file.
 func FormatCluster(c Cluster) string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "# Every member holds this file. Only addresses and names may differ. They and keep may change later.\n"+
+	fmt.Fprintf(&text, "# Every member holds this file. Only addresses and names may differ. They, keep and rate may change later.\n"+
 		"version = %d\nt = %d\ncoin = %q\n", version, c.Committee.T, c.Coin)
 	if c.Sharing != messages.SharingPaper { // programs that have no other refuse the key
 		fmt.Fprintf(&text, "sharing = %q\n", c.Sharing)
+	}
+	if c.LogVersion > 1 { // likewise
+		fmt.Fprintf(&text, "log_version = %d\n", c.LogVersion)
+	}
+	if c.Rate != 0 {
+		fmt.Fprintf(&text, "rate = %d\n", c.Rate)
 	}
 	if c.Keep != 0 {
 		fmt.Fprintf(&text, "keep = %d\n", c.Keep)

@@ -14,10 +14,12 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/shunbft/shun/cmd/cluster-node/internal/config"
 	"github.com/shunbft/shun/internal/private"
+	"github.com/shunbft/shun/internal/textfile"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/journal"
+	"github.com/shunbft/shun/runtime/member/internal/config"
+	"github.com/shunbft/shun/runtime/member/internal/tokens"
 	"github.com/shunbft/shun/runtime/transport"
 )
 
@@ -28,6 +30,8 @@ const (
 	KeyFile      = "node.key"
 	TokenFile    = "api.token"
 	JournalFile  = "journal.db"
+	// TokensDir holds the digests of the other tokens.
+	TokensDir = "tokens"
 	// EntryFile keeps what keygen printed.
 	EntryFile = "node.entry"
 )
@@ -41,10 +45,21 @@ type Folder string
 // Path returns the path of one of the folder's files.
 func (f Folder) Path(file string) string { return filepath.Join(string(f), file) }
 
+// Resolve returns the path of a file that the settings name, which is in the folder unless it is absolute.
+func (f Folder) Resolve(file string) string {
+	if filepath.IsAbs(file) {
+		return file
+	}
+	return f.Path(file)
+}
+
+// Tokens returns the tokens that the API accepts besides [Folder.Token].
+func (f Folder) Tokens() tokens.Store { return tokens.Store(f.Path(TokensDir)) }
+
 // Vacant returns an error if the folder holds any of a node's own files, or any of
 // these others.
 func (f Folder) Vacant(others ...string) error {
-	for _, file := range append([]string{KeyFile, JournalFile, TokenFile, SettingsFile, EntryFile}, others...) {
+	for _, file := range append([]string{KeyFile, JournalFile, TokenFile, TokensDir, SettingsFile, EntryFile}, others...) {
 		if _, err := os.Lstat(f.Path(file)); err == nil {
 			return fmt.Errorf("%s already holds a node's %s, which is never replaced: choose another folder", f, file)
 		}
@@ -115,15 +130,10 @@ func (f Folder) WriteCluster(c config.Cluster) error {
 type Setup struct {
 	// Settings has Listen filled in.
 	config.Settings
-	Cluster transport.Cluster
-	// Keep is [config.Cluster.Keep].
-	Keep  uint64
-	Names map[messages.ID]config.Name
-	Self  messages.ID
-	Key   ed25519.PrivateKey
-	Token string
-	// UnaskedZero is [config.Cluster.UnaskedZero].
-	UnaskedZero bool
+	Cluster config.Cluster
+	Self    messages.ID
+	Key     ed25519.PrivateKey
+	Token   string
 }
 
 // Load reads and checks all that a node runs on, but its store.
@@ -137,13 +147,9 @@ func (f Folder) Load() (s Setup, err error) {
 	if s.Token, err = f.Token(); err != nil {
 		return s, err
 	}
-	file, err := config.ReadCluster(f.Path(ClusterFile))
-	if err != nil {
+	if s.Cluster, err = config.ReadCluster(f.Path(ClusterFile)); err != nil {
 		return s, ifMissing(err, fmt.Sprint("put the cluster file there, with the entry that keygen printed for each node; this node's key is ", transport.PublicKeyOf(s.Key)))
 	}
-	s.Cluster, s.Keep = file.Cluster, file.Keep
-	s.Names = file.Names
-	s.UnaskedZero = file.UnaskedZero
 	var member bool
 	if s.Self, member = s.Cluster.Find(transport.PublicKeyOf(s.Key)); !member {
 		return s, fmt.Errorf("%s has no member with this node's key, %v", f.Path(ClusterFile), transport.PublicKeyOf(s.Key))
@@ -186,19 +192,27 @@ func (f Folder) Token() (string, error) {
 }
 
 // OpenJournal opens the store, and with its lock takes the whole folder.
-func (f Folder) OpenJournal(owner string) (*journal.Store, error) {
-	store, err := journal.Open(f.Path(JournalFile), owner)
-	if errors.Is(err, journal.ErrOwner) {
-		return nil, fmt.Errorf("%w: if %s was edited, put back its ids, keys, t, coin and sharing; only addresses, names and keep may change", err, ClusterFile)
+func (f Folder) OpenJournal(c config.Cluster, self messages.ID) (*journal.Store, error) {
+	store, err := journal.Open(f.Path(JournalFile), c.Identity(self))
+	if !errors.Is(err, journal.ErrOwner) {
+		return store, ifMissing(err, "a node never starts without its store, since it would contradict what it has sent")
 	}
-	return store, ifMissing(err, "a node never starts without its store, since it would contradict what it has sent")
+	advice := "if " + ClusterFile + " was edited, put back its ids, keys, t, coin, sharing and log_version; only addresses, names, keep and rate may change"
+	// The error quotes the store's owner.
+	if c.StateMachine = !c.StateMachine; strings.Contains(err.Error(), c.Identity(self)) {
+		advice = "this cluster began without a state machine, and cannot get one: run it with cluster-node"
+		if c.StateMachine {
+			advice = "this member has an application's state machine: run it with that application's program"
+		}
+	}
+	return nil, fmt.Errorf("%w: %s", err, advice)
 }
 
 func (f Folder) secret(file string) ([]byte, error) {
 	if err := private.Check(f.Path(file)); err != nil {
 		return nil, err
 	}
-	return config.ReadText(f.Path(file))
+	return textfile.Read(f.Path(file))
 }
 
 func ifMissing(err error, advice string) error {

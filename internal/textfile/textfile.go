@@ -1,4 +1,5 @@
-package config
+// Package textfile reads the small files that people write by hand.
+package textfile
 
 import (
 	"bytes"
@@ -13,22 +14,22 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// maxFile is many times the size of a cluster file with 64 members.
-const maxFile = 1 << 20
+// MaxSize is many times the size of a cluster file with 64 members.
+const MaxSize = 1 << 20
 
-// ReadText returns a file as UTF-8 with LF line ends, however an editor saved it.
-func ReadText(path string) ([]byte, error) {
+// Read returns a file as UTF-8 with LF line ends, however an editor saved it.
+func Read(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	data, err := io.ReadAll(io.LimitReader(file, maxFile+1))
+	data, err := io.ReadAll(io.LimitReader(file, MaxSize+1))
 	if err != nil {
 		return nil, err
 	}
-	if len(data) > maxFile {
-		return nil, fmt.Errorf("%s: the file has more than %d bytes", path, maxFile)
+	if len(data) > MaxSize {
+		return nil, fmt.Errorf("%s: the file has more than %d bytes", path, MaxSize)
 	}
 	if wide := wideEncoding(data); wide != nil {
 		if data, err = wide.NewDecoder().Bytes(data); err != nil {
@@ -39,7 +40,7 @@ func ReadText(path string) ([]byte, error) {
 	data = []byte(strings.NewReplacer("\r\n", "\n", "\r", "\n", "\uFEFF", "").Replace(string(data)))
 	for i, line := range bytes.Split(data, []byte("\n")) {
 		if !utf8.Valid(line) || bytes.ContainsRune(line, 0) {
-			return nil, place{path, i + 1}.errorf("this is not Unicode text: save the whole file as UTF-8")
+			return nil, fmt.Errorf("%s:%d: this is not Unicode text: save the whole file as UTF-8", path, i+1)
 		}
 	}
 	return data, nil

@@ -14,6 +14,8 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
+
+	"github.com/shunbft/shun/internal/textfile"
 )
 
 // version is the format of both files. A file that states none has format 1.
@@ -47,7 +49,7 @@ type table struct {
 
 // readDocument returns the top table of a file, after checking its version.
 func readDocument(path string) (*table, error) {
-	data, err := ReadText(path)
+	data, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}
@@ -84,6 +86,7 @@ func readDocument(path string) (*table, error) {
 
 var (
 	quotedName   = regexp.MustCompile(`^\s*name\s*=\s*"[^"“”]*`)
+	bareSize     = regexp.MustCompile(`^\s*rate\s*=\s*([0-9][0-9_. ]*[A-Za-z][A-Za-z/]*)\s*$`)
 	paddedNumber = regexp.MustCompile(`^[^"']*=\s*0+([0-9][0-9_]*)\s*$`)
 )
 
@@ -104,6 +107,8 @@ func syntaxError(path string, data []byte, err error) error {
 			cause = fmt.Sprintf("type %#U again as a plain quote, space or letter", []rune(code[i:])[0])
 		} else if number := paddedNumber.FindStringSubmatch(code); number != nil {
 			cause = fmt.Sprintf("a number cannot start with 0: write %s", number[1])
+		} else if size := bareSize.FindStringSubmatch(code); size != nil {
+			cause = fmt.Sprintf("a number with a unit needs quotes: write %q", size[1])
 		}
 	}
 	return place{path, line}.errorf("bad TOML at column %d: %s", column, cause)

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
+	"github.com/shunbft/shun/internal/textfile"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/transport"
 )
@@ -109,7 +110,7 @@ func TestClusterMistakeIsNamedWithItsLine(t *testing.T) {
 		{text, "", ":1: there is no [[member]]"},
 		{text, "\n[member]\nid = 1", ":2: each member must start with [[member]]"},
 		{text, "member = [\n\n{id = 1}]", ":3: this member has no address"},
-		{text, strings.Repeat("#", maxFile+1), ": the file has more than"},
+		{text, strings.Repeat("#", textfile.MaxSize+1), ": the file has more than"},
 	} {
 		path := saved(t, strings.ReplaceAll(strings.Replace(text, m.old, m.new, 1), "\n", "\r\n"))
 		_, err := ReadCluster(path)

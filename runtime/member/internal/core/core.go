@@ -1,0 +1,52 @@
+// Package core is all that the API, health checks and a member's callers know of the node
+// beneath them. They hold on to nothing else, so a member can change the node that serves them.
+package core
+
+import (
+	"context"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/member/internal/config"
+	"github.com/shunbft/shun/runtime/member/internal/stall"
+	"github.com/shunbft/shun/runtime/transport"
+)
+
+// Node is a member's node, with its link and its one log. It is safe for concurrent use.
+// Methods without a comment are those of runtime.Node.
+type Node interface {
+	ID() messages.ID
+	// Cluster returns the committee that the node is in.
+	Cluster() config.Cluster
+	// Peers says how the link to each other member stands.
+	Peers() []transport.PeerStatus
+	// Store returns the call to the store that is under way. It never waits.
+	Store() stall.Call
+	// Done is closed once the node has stopped, which it also does if its log fails.
+	Done() <-chan struct{}
+	// Status lists no log until the log is open.
+	Status(ctx context.Context) (messages.Status, error)
+	Subscribe(ctx context.Context) (<-chan messages.Event, error)
+
+	ProposeValue(ctx context.Context, name string, value []byte) (messages.ValueDecision, error)
+	LookupValue(ctx context.Context, name string) (messages.ValueDecision, error)
+	CloseScope(ctx context.Context, scope messages.Scope) error
+
+	// Log returns the log, and opens it if this is its first use.
+	Log(ctx context.Context) (Log, error)
+}
+
+// Log has the methods of runtime.Log that a member serves.
+type Log interface {
+	AppendKeyed(ctx context.Context, key string, value []byte) (messages.Index, error)
+	AppendAll(ctx context.Context, items []messages.Item) ([]messages.Outcome, error)
+	Read(ctx context.Context, from messages.Index, limit int) ([]messages.Entry, error)
+	Await(ctx context.Context, from messages.Index, limit int) ([]messages.Entry, error)
+	Sync(ctx context.Context) (messages.Index, error)
+	Status(ctx context.Context) (messages.LogStatus, error)
+}
+
+// Replica has the methods of runtime.Replica that a member gives its application.
+type Replica[R any] interface {
+	Execute(ctx context.Context, key string, command []byte) (R, error)
+	Read(ctx context.Context, read func()) error
+}

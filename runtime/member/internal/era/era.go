@@ -1,0 +1,127 @@
+// Package era runs a member within one committee: a link, a node on a journal, and the log
+// with its replica.
+package era
+
+import (
+	"cmp"
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"log/slog"
+	"net"
+	"sync"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime"
+	"github.com/shunbft/shun/runtime/member/internal/config"
+	"github.com/shunbft/shun/runtime/member/internal/core"
+	"github.com/shunbft/shun/runtime/member/internal/stall"
+	"github.com/shunbft/shun/runtime/transport"
+)
+
+// Config is what an era is made from.
+type Config struct {
+	Cluster config.Cluster
+	Self    messages.ID
+	Key     ed25519.PrivateKey
+	// Journal must stay open until the era is closed.
+	Journal runtime.Journal
+	// Listener takes the peers' connections. The era closes it, even if it cannot start.
+	Listener net.Listener
+	Logger   *slog.Logger
+}
+
+// Era is a running node, whose application's commands have results of type R.
+type Era[R any] struct {
+	*runtime.Node
+	cluster config.Cluster
+	link    *transport.Link
+	journal *stall.Journal
+	logger  *slog.Logger
+	machine *machine[R]
+
+	want    func() // asks for the log before there is a quorum
+	opened  chan struct{}
+	log     *runtime.Log        // set before opened closes
+	replica *runtime.Replica[R] // likewise, but nil for a log of version 1
+
+	stop    context.CancelFunc
+	running sync.WaitGroup
+	failure error // the log's; read once running is done
+}
+
+var (
+	_ core.Node         = (*Era[int])(nil)
+	_ core.Replica[int] = (*Era[int])(nil)
+)
+
+// Start replays the journal and joins the peers. If an earlier run opened the log, it returns
+// once the application, which may be nil, has caught up with the store. The context bounds
+// only that wait.
+func Start[R any](ctx context.Context, cfg Config, application runtime.StateMachine[R]) (*Era[R], error) {
+	c := cfg.Cluster
+	link, err := transport.New(transport.Config{Cluster: c.Cluster, Key: cfg.Key, Listener: cfg.Listener, Logger: cfg.Logger})
+	if err != nil {
+		return nil, errors.Join(err, cfg.Listener.Close())
+	}
+	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	wanted, want := context.WithCancel(life)
+	e := &Era[R]{
+		cluster: c, link: link, journal: stall.Watch(cfg.Journal), logger: cfg.Logger, machine: &machine[R]{application},
+		want: want, opened: make(chan struct{}), stop: stop,
+	}
+	e.running.Go(func() { e.journal.Report(life.Done(), e.logger) })
+	e.Node, err = runtime.NewNode(nil, cfg.Self, c.Committee.N, link,
+		runtime.WithTolerance(c.Committee.T), runtime.WithCoinSchedule(c.Coin), runtime.WithSharing(c.Sharing),
+		runtime.WithJournal(e.journal), runtime.WithKinds(messages.KindValue, messages.KindLog))
+	if err != nil {
+		return nil, errors.Join(err, e.release())
+	}
+	if err := e.begin(ctx, life, wanted.Done()); err != nil {
+		return nil, cmp.Or(e.Close(), err)
+	}
+	return e, nil
+}
+
+func (e *Era[R]) begin(ctx, life context.Context, wanted <-chan struct{}) error {
+	events, err := e.Subscribe(life)
+	if err != nil {
+		return err
+	}
+	e.running.Go(func() { logEvents(events, e.logger) })
+	e.running.Go(func() {
+		// ErrClosed is the node's end, whose cause is the node's to give.
+		if err := e.runLog(life, wanted); !errors.Is(err, messages.ErrClosed) {
+			e.failure = err
+		}
+		_ = e.Node.Close()
+	})
+	status, err := e.Status(ctx)
+	if err == nil && len(status.Logs) > 0 {
+		_, err = e.Log(ctx)
+	}
+	return err
+}
+
+// Cluster implements [core.Node].
+func (e *Era[R]) Cluster() config.Cluster { return e.cluster }
+
+// Peers implements [core.Node].
+func (e *Era[R]) Peers() []transport.PeerStatus { return e.link.Peers() }
+
+// Store implements [core.Node].
+func (e *Era[R]) Store() stall.Call { return e.journal.Pending() }
+
+// Close fails all waiting calls, and leaves the peers. It returns what stopped the era earlier,
+// if a failure did. Call it once.
+func (e *Era[R]) Close() error {
+	stopped := e.Node.Close()
+	released := e.release()
+	return errors.Join(cmp.Or(stopped, e.failure), released)
+}
+
+func (e *Era[R]) release() error {
+	e.stop()
+	e.running.Wait()
+	return e.link.Close()
+}

@@ -1,0 +1,73 @@
+package era
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime"
+)
+
+// snapshotVersion is the first byte of a member's snapshot. The member's own part follows, after
+// its length in 4 bytes, big-endian. The rest is the application's.
+const snapshotVersion = 1
+
+const headerSize = 1 + 4
+
+// machine is the member's own state machine, around the application's. It has no state of its own.
+type machine[R any] struct {
+	application runtime.StateMachine[R] // nil if there is none
+}
+
+func (m *machine[R]) Apply(e messages.Entry) (result R) {
+	if m.application == nil {
+		return result
+	}
+	return m.application.Apply(e)
+}
+
+func (m *machine[R]) Snapshot(w io.Writer) error {
+	if err := writeOwn(w, nil); err != nil || m.application == nil {
+		return err
+	}
+	return m.application.Snapshot(w)
+}
+
+func (m *machine[R]) Restore(r io.Reader) error {
+	switch own, err := readOwn(r); {
+	case err != nil:
+		return err
+	case len(own) > 0:
+		return errors.New("the snapshot has a member's state that this program does not know")
+	case m.application != nil:
+		return m.application.Restore(r)
+	}
+	if n, _ := io.CopyN(io.Discard, r, 1); n > 0 {
+		return errors.New("the snapshot has an application's state, but this member runs no state machine")
+	}
+	return nil
+}
+
+func writeOwn(w io.Writer, own []byte) error {
+	_, err := w.Write(append(binary.BigEndian.AppendUint32([]byte{snapshotVersion}, uint32(len(own))), own...))
+	return err
+}
+
+// readOwn reads no further than the member's part.
+func readOwn(r io.Reader) ([]byte, error) {
+	var header [headerSize]byte
+	if _, err := io.ReadFull(r, header[:]); err != nil {
+		return nil, fmt.Errorf("the snapshot is not a member's: %w", err)
+	}
+	if header[0] != snapshotVersion {
+		return nil, fmt.Errorf("the snapshot has version %d, but this program reads version %d", header[0], snapshotVersion)
+	}
+	size := int64(binary.BigEndian.Uint32(header[1:]))
+	own, err := io.ReadAll(io.LimitReader(r, size))
+	if err == nil && int64(len(own)) < size {
+		err = fmt.Errorf("the snapshot is not a member's: %w", io.ErrUnexpectedEOF)
+	}
+	return own, err
+}

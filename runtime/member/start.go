@@ -1,0 +1,130 @@
+package member
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"time"
+
+	"github.com/shunbft/shun/internal/logqueue"
+	"github.com/shunbft/shun/internal/version"
+	"github.com/shunbft/shun/runtime"
+	"github.com/shunbft/shun/runtime/journal"
+	"github.com/shunbft/shun/runtime/member/internal/api"
+	"github.com/shunbft/shun/runtime/member/internal/config"
+	"github.com/shunbft/shun/runtime/member/internal/era"
+	"github.com/shunbft/shun/runtime/member/internal/folder"
+	"github.com/shunbft/shun/runtime/member/internal/tokens"
+)
+
+const (
+	// maxLines bounds the lines that wait for a slow logger.
+	maxLines = 4096
+	// flushTimeout is how long a stopping member waits for that logger.
+	flushTimeout = 2 * time.Second
+)
+
+// start takes the store's lock before any port. Whatever it opens, it adds to what Close closes.
+func start[R any](ctx context.Context, dir string, machine runtime.StateMachine[R], s settings) (_ *Replica[R], err error) {
+	m, f := new(Member), folder.Folder(dir)
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, m.Close())
+		}
+	}()
+	lines := m.openLogger(s.logger)
+	m.log.Info("node starting", "version", version.String())
+	setup, err := m.load(f, machine != nil)
+	if err != nil {
+		return nil, err
+	}
+	store, err := f.OpenJournal(setup.Cluster, setup.Self)
+	if errors.Is(err, journal.ErrLocked) {
+		return nil, mark(ErrTemporary, err)
+	} else if err != nil {
+		return nil, err
+	}
+	m.opened = append(m.opened, store)
+
+	if !s.ownServer {
+		if err := m.listen(ctx, f, setup); err != nil {
+			return nil, err
+		}
+	}
+	peers, err := bind(ctx, setup.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("cannot listen for peers (%s can name another address): %w", folder.SettingsFile, err)
+	}
+	metrics := api.NewMetrics()
+	node, err := era.Start(ctx, era.Config{
+		Cluster: setup.Cluster, Self: setup.Self, Key: setup.Key, Journal: metrics.Timed(store), Listener: peers, Logger: m.log,
+	}, machine)
+	if err != nil {
+		return nil, err
+	}
+	// It closes first, which answers the requests that wait on it.
+	m.node, m.opened = node, append(m.opened, node)
+	m.keeper = tokens.NewKeeper(setup.Token, f.Tokens(), m.log)
+	m.api = m.newAPI(node.Node, setup.Token, metrics, lines)
+	m.announce(setup)
+	return &Replica[R]{m, node}, nil
+}
+
+// openLogger puts a queue in front of a logger, unless it has one.
+func (m *Member) openLogger(log *slog.Logger) *logqueue.Queue {
+	if lines := logqueue.Behind(log); lines != nil {
+		m.log = log
+		return lines
+	}
+	least := slog.LevelInfo
+	if log.Enabled(context.Background(), slog.LevelDebug) {
+		least = slog.LevelDebug
+	}
+	lines := logqueue.New(log.Handler(), least, maxLines)
+	m.log = lines.Logger()
+	m.opened = append(m.opened, closerFunc(func() error {
+		lines.Flush(flushTimeout)
+		return nil
+	}))
+	return lines
+}
+
+func (m *Member) load(f folder.Folder, hasMachine bool) (folder.Setup, error) {
+	setup, err := f.Load()
+	if err != nil {
+		return setup, err
+	}
+	if setup.Cluster.StateMachine = hasMachine; hasMachine && setup.Cluster.LogVersion < 2 {
+		return setup, fmt.Errorf("a state machine needs a cluster that began with log_version = 2, and %s has version 1", f.Path(folder.ClusterFile))
+	}
+	if setup.Cluster.UnaskedZero {
+		// As an error, so that no level hides it.
+		m.log.Error("t is 0: this cluster tolerates NO faulty or missing member, since "+folder.ClusterFile+" lists fewer than 4. "+
+			"If entries are missing, stop and add them now: first use binds the store to this list for good. If not, write t = 0 at the top",
+			"members", setup.Cluster.Committee.N)
+	}
+	return setup, nil
+}
+
+// bind counts all but a lack of permission as temporary: ports come free, and addresses and names
+// appear while a host boots.
+func bind(ctx context.Context, address config.Bind) (net.Listener, error) {
+	port, err := new(net.ListenConfig).Listen(ctx, "tcp", string(address))
+	if errors.Is(err, fs.ErrPermission) {
+		return nil, err
+	}
+	return port, mark(ErrTemporary, err)
+}
+
+func (m *Member) announce(setup folder.Setup) {
+	c := setup.Cluster
+	args := []any{"id", setup.Self, "n", c.Committee.N, "t", c.Committee.T, "cluster", c.Fingerprint(),
+		"log_version", max(c.LogVersion, 1), "keep", c.Keep, "rate", c.Rate, "listen", setup.Listen}
+	if m.clients != nil {
+		args = append(args, "api", setup.API, "max_requests", m.clients.Requests())
+	}
+	m.log.Info("node running", args...)
+}
