@@ -22,8 +22,6 @@ type Cluster struct {
 	Rate uint64
 	// Names holds those of the members that have one.
 	Names map[messages.ID]Name
-	// StateMachine says that an application runs on the log.
-	StateMachine bool
 	// UnaskedZero reports that t is 0 only because there are few members.
 	UnaskedZero bool
 }
