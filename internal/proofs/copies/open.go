@@ -1,0 +1,250 @@
+package copies
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"slices"
+
+	"github.com/shunbft/shun/internal/proofs/files"
+	"github.com/shunbft/shun/internal/proofs/notes"
+	"github.com/shunbft/shun/internal/proofs/tiles"
+	"github.com/shunbft/shun/messages"
+)
+
+// Summary says what a copy has.
+type Summary struct {
+	Head notes.SignedHead
+	// Gaps are the entries that it lacks.
+	Gaps []Gap
+	// State is its checkpoint's note, if it has one. Agreed says that t+1 members have signed that.
+	State  *notes.SignedState
+	Agreed bool
+}
+
+// Gap is the entries from First to Last.
+type Gap struct{ First, Last messages.Index }
+
+// Copy is a copy as it was when it was opened. It is for one goroutine.
+type Copy struct {
+	Summary
+	in    files.Reader
+	runs  []run // the last ends with the head
+	older []tiles.Tile
+	// tree and tail hold what an update may remove: the head's partial tiles, and its last piece.
+	tree     *tiles.Checked
+	tail     []byte
+	tailName string
+}
+
+// Open checks a copy's head, its checkpoint, and all that an update may replace. The rest never
+// changes, so a copy can be read while it follows a log.
+func Open(in files.Reader, trust notes.Trust) (*Copy, error) {
+	for tries := 1; ; tries++ {
+		c, err := open(in, trust)
+		if err == nil && c.State != nil {
+			err = c.checkState()
+		}
+		if !errors.Is(err, fs.ErrNotExist) || tries == 3 {
+			return c, err
+		}
+	}
+}
+
+type missingError string
+
+func (e missingError) Error() string { return string(e) + " is missing" }
+func (missingError) Unwrap() error   { return fs.ErrNotExist }
+
+func read(in files.Reader, name string, limit int) ([]byte, error) {
+	data, err := files.Read(in, name, limit)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, missingError(name)
+	}
+	return data, err
+}
+
+// openHead takes a head only as the writer puts it, so that no change to its file goes unseen.
+func openHead(trust notes.Trust, name string, text []byte) (notes.SignedHead, error) {
+	head, err := trust.OpenLeanHead(text)
+	if err != nil {
+		return head, fmt.Errorf("%s: %w", name, err)
+	}
+	if !bytes.Equal(head.Text(), text) {
+		return head, fmt.Errorf("%s has more than a head and t+1 signatures, in order", name)
+	}
+	return head, nil
+}
+
+func open(in files.Reader, trust notes.Trust) (*Copy, error) {
+	c := &Copy{in: in}
+	text, err := read(in, headFile, notes.MaxNote)
+	if err != nil {
+		return nil, err
+	}
+	if c.Head, err = openHead(trust, headFile, text); err != nil {
+		return nil, err
+	}
+	if err := checkCommittees(in, trust); err != nil {
+		return nil, err
+	}
+	if err := c.readManifest(trust); err != nil {
+		return nil, err
+	}
+	return c, c.readEdge()
+}
+
+func checkCommittees(in files.Reader, trust notes.Trust) error {
+	for _, committee := range trust {
+		text, err := read(in, committeeFile(committee), notes.MaxNote)
+		if err != nil {
+			return err
+		}
+		if !bytes.Equal(text, committee.Text()) {
+			return fmt.Errorf("%s is not the committee of this cluster file", committeeFile(committee))
+		}
+	}
+	return nil
+}
+
+func (c *Copy) readManifest(trust notes.Trust) error {
+	name := manifestFile(c.Head.Statement.Size)
+	text, err := read(c.in, name, maxManifest)
+	if err != nil {
+		return err
+	}
+	m, err := parseManifest(name, text)
+	if err != nil {
+		return err
+	}
+	for _, earlier := range m.Earlier {
+		head, err := openHead(trust, name, []byte(earlier.Head))
+		if err != nil {
+			return err
+		}
+		c.runs = append(c.runs, run{earlier.First, head})
+	}
+	c.runs = append(c.runs, run{m.First, c.Head})
+	for i, r := range c.runs {
+		if r.first > r.size() || r.index(0) != c.Head.Statement.Start || i > 0 && r.first <= c.runs[i-1].size() {
+			return fmt.Errorf("%s has runs of entries that are out of order", name)
+		}
+	}
+	c.Gaps = gaps(c.runs)
+	for _, path := range m.Older {
+		t, err := tiles.ParsePath(path)
+		if size := c.Head.Statement.Size; err != nil || t.N != tiles.Over(t.Level, size) || !t.In(size) || slices.Contains(c.older, t) {
+			return fmt.Errorf("%s names %.80q, which is no older tile", name, path)
+		}
+		c.older = append(c.older, t)
+	}
+	if m.State != "" {
+		state, agreed, err := trust.OpenState([]byte(m.State))
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		c.State, c.Agreed = &state, agreed
+	}
+	return nil
+}
+
+func gaps(runs []run) (all []Gap) {
+	var next uint64
+	for _, r := range runs {
+		if r.first > next {
+			all = append(all, Gap{r.index(next), r.index(r.first - 1)})
+		}
+		next = r.size()
+	}
+	return all
+}
+
+func (c *Copy) last() run { return c.runs[len(c.runs)-1] }
+
+func (c *Copy) tile(t tiles.Tile) ([]byte, error) { return read(c.in, t.Path(), t.Bytes()) }
+
+// compare checks a tile's file against a tree.
+func (c *Copy) compare(t tiles.Tile, tree *tiles.Checked) error {
+	want, err := tree.Tile(t)
+	if err != nil {
+		return err
+	}
+	data, err := c.tile(t)
+	if err == nil && !bytes.Equal(data, want) {
+		return fmt.Errorf("%s %w", t.Path(), tiles.ErrFalse)
+	}
+	return err
+}
+
+func (c *Copy) readEdge() (err error) {
+	r := c.last()
+	if c.tree, err = tiles.Check(r.size(), r.head.Statement.Root, c.tile); err != nil {
+		return err
+	}
+	for _, t := range c.older {
+		if err := c.compare(t, c.tree); err != nil {
+			return err
+		}
+	}
+	if r.first == r.size() {
+		return nil
+	}
+	n := (r.size() - 1) / tiles.Width
+	leaves, err := c.tree.Leaves(n)
+	if err != nil {
+		return err
+	}
+	pieces := r.pieces(n, leaves)
+	tail := pieces[len(pieces)-1]
+	c.tail, err = c.values(r, tail)
+	c.tailName = tail.name()
+	return err
+}
+
+// values returns a piece, which it has checked.
+func (c *Copy) values(r run, p piece) ([]byte, error) {
+	name := p.name()
+	if name == c.tailName {
+		return bytes.Clone(c.tail), nil
+	}
+	data, err := read(c.in, name, p.length())
+	if err != nil {
+		return nil, err
+	}
+	rest := data
+	for i, leaf := range p.leaves {
+		if len(rest) < leaf.Length() {
+			return nil, fmt.Errorf("%s is cut off, in entry %d", name, r.index(p.from+uint64(i)))
+		}
+		if !leaf.Holds(rest[:leaf.Length()]) {
+			return nil, fmt.Errorf("%s: entry %d %w", name, r.index(p.from+uint64(i)), tiles.ErrFalse)
+		}
+		rest = rest[leaf.Length():]
+	}
+	return data, nil
+}
+
+func (c *Copy) checkState() error {
+	name := stateFile(c.State.Statement)
+	file, err := c.in.Open(name)
+	if errors.Is(err, fs.ErrNotExist) {
+		return missingError(name)
+	} else if err != nil {
+		return err
+	}
+	defer func() { _ = file.Close() }()
+	return copyState(io.Discard, file, c.State.Statement)
+}
+
+// copyState fails unless what it has copied is that state.
+func copyState(to io.Writer, from io.Reader, s notes.State) error {
+	sum := sha256.New()
+	n, err := io.Copy(io.MultiWriter(to, sum), io.LimitReader(from, int64(s.Length)+1))
+	if err == nil && (uint64(n) != s.Length || notes.Digest(sum.Sum(nil)) != s.Digest) {
+		return fmt.Errorf("%s does not match its signed note", stateFile(s))
+	}
+	return err
+}

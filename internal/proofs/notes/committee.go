@@ -1,0 +1,83 @@
+// Package notes has what members sign, as signed notes in the form of C2SP signed-note, and the
+// receipts that carry them. A note counts once t+1 members of one committee have signed it.
+package notes
+
+import (
+	"crypto/ed25519"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"fmt"
+	"slices"
+
+	"github.com/shunbft/shun/messages"
+)
+
+// Digest is a SHA-256.
+type Digest [sha256.Size]byte
+
+// String returns the digest in hex.
+func (d Digest) String() string { return hex.EncodeToString(d[:]) }
+
+// ParseDigest reads what [Digest.String] returns.
+func ParseDigest(text string) (Digest, error) {
+	raw, err := hex.DecodeString(text)
+	if err != nil || len(raw) != sha256.Size || Digest(raw).String() != text {
+		return Digest{}, fmt.Errorf("%.80q is not a SHA-256 in hex", text)
+	}
+	return Digest(raw), nil
+}
+
+// Committee is the members of one era of a log, and their terms.
+type Committee struct {
+	// Era counts from 1.
+	Era uint64
+	// First and Previous are the hashes of the log's first committee, and of the one that
+	// this one follows. In era 1 they are zero.
+	First, Previous Digest
+	T               int
+	Coin            messages.CoinSchedule
+	Sharing         messages.SharingScheme
+	LogVersion      messages.LogVersion
+	// Members are by rising id. The ids may have gaps.
+	Members []Member
+}
+
+// Member is one signer.
+type Member struct {
+	ID  messages.ID
+	Key [ed25519.PublicKeySize]byte
+}
+
+// Text returns the committee's canonical form.
+func (c Committee) Text() []byte {
+	text := fmt.Appendf(nil, "shun committee 1\nera %d\n", c.Era)
+	if c.Era > 1 {
+		text = fmt.Appendf(text, "log %v\nfollows %v\n", c.First, c.Previous)
+	}
+	text = fmt.Appendf(text, "t %d\ncoin %v\nsharing %v\nlog_version %d\n", c.T, c.Coin, c.Sharing, c.LogVersion)
+	for _, m := range c.Members {
+		text = fmt.Appendf(text, "member %d ed25519:%s\n", m.ID, base64.StdEncoding.EncodeToString(m.Key[:]))
+	}
+	return text
+}
+
+// Hash returns the SHA-256 of the canonical form.
+func (c Committee) Hash() Digest { return sha256.Sum256(c.Text()) }
+
+// Log returns the log's id, which is the hash of its first committee.
+func (c Committee) Log() Digest {
+	if c.Era > 1 {
+		return c.First
+	}
+	return c.Hash()
+}
+
+// Member returns the member with an id.
+func (c Committee) Member(id messages.ID) (Member, bool) {
+	i := slices.IndexFunc(c.Members, func(m Member) bool { return m.ID == id })
+	if i < 0 {
+		return Member{}, false
+	}
+	return c.Members[i], true
+}
