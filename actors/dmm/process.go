@@ -94,7 +94,10 @@ func Spawn(system *actor.ActorSystem, cfg Config) (*Process, error) {
 		cfg.Probe.Random = rand.Reader
 	}
 	p := &Process{system: system, ready: make(chan struct{}), stopped: make(chan struct{})}
-	d := newDMM(cfg, p)
+	d, err := witnessed(newDMM(cfg, p))
+	if err != nil {
+		return nil, err
+	}
 	props := actor.PropsFromProducer(func() actor.Actor { return d }, supervisor.OwnGoroutine, supervisor.LockFree)
 	if cfg.Probe.Inline {
 		props.Configure(supervisor.Inline)

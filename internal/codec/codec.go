@@ -16,6 +16,9 @@ type Unsigned interface {
 // AppendUint appends a varint.
 func AppendUint[T Unsigned](dst []byte, v T) []byte { return binary.AppendUvarint(dst, uint64(v)) }
 
+// AppendFixed appends a number as 8 bytes, the highest first.
+func AppendFixed(dst []byte, v uint64) []byte { return binary.BigEndian.AppendUint64(dst, v) }
+
 // AppendBytes appends a byte string after its length.
 func AppendBytes[T ~string | ~[]byte](dst []byte, data T) []byte {
 	return append(binary.AppendUvarint(dst, uint64(len(data))), data...)
@@ -39,6 +42,9 @@ func (r *Reader) Err() error { return r.err }
 
 // More reports whether anything is left to read.
 func (r *Reader) More() bool { return r.at < len(r.data) }
+
+// Rest returns what is left to read, without copying it.
+func (r *Reader) Rest() []byte { return r.data[r.at:] }
 
 // Failf records an error, unless there is one already.
 func (r *Reader) Failf(format string, args ...any) { r.fail(fmt.Errorf(format, args...)) }
@@ -76,6 +82,16 @@ func (r *Reader) Uint() uint64 {
 		return v
 	}
 	return 0
+}
+
+// Fixed reads what [AppendFixed] writes.
+func (r *Reader) Fixed() uint64 {
+	if len(r.data)-r.at < 8 {
+		r.fail(errShort)
+		return 0
+	}
+	r.at += 8
+	return binary.BigEndian.Uint64(r.data[r.at-8:])
 }
 
 // Within reads a varint that must lie between low and high.

@@ -3,9 +3,13 @@ package keys
 
 import "github.com/shunbft/shun/messages"
 
-// Archive starts the key of a record that an open scope keeps. Other keys start with the
-// kind of their scope.
+// Archive starts the key of a record that an open scope keeps. A scope's own key starts with
+// its kind.
 const Archive = "\x7f"
+
+// Witness starts the keys of a process's record of its own and its peers' commits. They follow
+// Archive and a zero if they go with a log's commits, and no scope's archive starts so.
+const Witness = "\x7e"
 
 // OfLog reports whether a key belongs to a replicated log.
 func OfLog(key string) bool {

@@ -19,6 +19,8 @@ type Packet struct {
 	Claim *Claim
 	Fetch *Fetch
 	Page  *LogPage
+	// Stamp can go with any packet.
+	Stamp *Stamp
 }
 
 // Notice says where the sender stands with a name. A process sends a name's
@@ -137,10 +139,11 @@ type CatchUpStep uint8
 
 // The steps.
 const (
-	Nudge    CatchUpStep = iota + 1 // you may have missed mail of mine
-	Resume                          // so may I: repeat your greetings, and send a page
-	NextPage                        // send a page
-	Page                            // here it is
+	Nudge     CatchUpStep = iota + 1 // you may have missed mail of mine
+	Resume                           // so may I: repeat your greetings, and send a page
+	NextPage                         // send a page
+	Page                             // here it is
+	StampOnly                        // nothing but the packet's stamp, which had no other mail to go with
 )
 
 // PageSize is the most names that a page holds.
@@ -148,13 +151,13 @@ const PageSize = 64
 
 // Empty reports whether the packet says nothing.
 func (p *Packet) Empty() bool {
-	return p.Notice == 0 && p.CatchUp == nil && p.Claim == nil && p.Fetch == nil && p.Page == nil &&
+	return p.Notice == 0 && p.Stamp == nil && p.CatchUp == nil && p.Claim == nil && p.Fetch == nil && p.Page == nil &&
 		len(p.Rooms)+len(p.Relays)+len(p.Private)+len(p.Decided) == 0
 }
 
 // Reset empties the packet, and keeps the capacity of its lists.
 func (p *Packet) Reset() {
-	p.Scope, p.Notice, p.CatchUp = messages.Scope{}, 0, nil
+	p.Scope, p.Notice, p.CatchUp, p.Stamp = messages.Scope{}, 0, nil, nil
 	p.Claim, p.Fetch, p.Page = nil, nil, nil
 	p.Rooms, p.Relays, p.Private, p.Decided = lists.Emptied(p.Rooms), lists.Emptied(p.Relays), lists.Emptied(p.Private), lists.Emptied(p.Decided)
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/shunbft/shun/messages"
 )
 
-// The tags of a packet's records.
+// The tags of a packet's records. A stamp's is 16.
 const (
 	tagNotice byte = iota + 1
 	tagRoom
@@ -54,7 +54,14 @@ func (p *Packet) Encode() [][]byte {
 		}
 	}
 	c.logRecords(p)
-	return c.flush()
+	packets := c.flush()
+	if p.Stamp != nil {
+		if len(packets) == 0 {
+			packets = (&Packet{CatchUp: &CatchUp{Step: StampOnly}}).Encode()
+		}
+		packets[0] = p.Stamp.Before(packets[0])
+	}
+	return packets
 }
 
 func (p *Packet) usualSize() int {
@@ -77,6 +84,7 @@ func (p *Packet) usualSize() int {
 // Peek returns the kind and name that a packet claims to be about, unchecked and
 // without copying.
 func Peek(data []byte) (kind messages.Kind, name []byte) {
+	_, data, _ = CutStamp(data)
 	r := codec.NewReader(data)
 	r.Byte()
 	return messages.Kind(r.Byte()), r.Bytes("a name", messages.MaxName)
@@ -90,7 +98,14 @@ func (p *Packet) Decode(c messages.Committee, from, to messages.ID, data []byte)
 	if len(data) > MaxPacket(c) {
 		return fmt.Errorf("the packet has %d bytes, but the most is %d", len(data), MaxPacket(c))
 	}
-	r := newReader(c, 0, data)
+	stamp, rest, err := cutStamp(data)
+	if err != nil {
+		return err
+	}
+	if len(rest) < len(data) {
+		p.Stamp = new(stamp)
+	}
+	r := newReader(c, 0, rest)
 	if version := r.Byte(); version != Version {
 		r.Failf("the wire version is %d, not %d", version, Version)
 	}
@@ -204,7 +219,7 @@ func (r *reader) decided() Decided {
 func (r *reader) catchUp() *CatchUp {
 	r.require(r.Byte() == tagCatchUp, "the packet has no name")
 	m := &CatchUp{
-		Step: CatchUpStep(r.Within("step", uint64(Nudge), uint64(Page))),
+		Step: CatchUpStep(r.Within("step", uint64(Nudge), uint64(StampOnly))),
 		Skip: r.Within("position", 0, math.MaxInt64),
 	}
 	for r.More() {

@@ -96,7 +96,7 @@ func TestMalformedPackets(t *testing.T) {
 		"01 00 00":                            "ends in the middle",
 		"01 00 00 0101":                       "has no name",
 		"01 00 00 06 00 00":                   "step 0",
-		"01 00 00 06 05 00":                   "step 5",
+		"01 00 00 06 06 00":                   "step 6",
 		"01 00 00 06 04 80808080808080808001": "position",
 		"01 00 00 06 03 00 010178":            "too many names",
 		"01 00 00 06 04 00 050178":            "only agreements",

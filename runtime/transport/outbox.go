@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/shunbft/shun/actors/dmm"
+	"github.com/shunbft/shun/messages/wire"
 )
 
 // outbox holds the packets that one peer has yet to acknowledge.
@@ -57,12 +58,14 @@ func (o *outbox) trim() {
 	// answers are needed, but all alike, and one that has yet to go speaks for all.
 	seen := map[string]bool{}
 	o.remove(func(p dmm.Packet) bool {
-		if len(p.Data) > maxAnswer {
+		_, answer, stamped := wire.CutStamp(p.Data)
+		if len(answer) > maxAnswer {
 			return false
 		}
-		before := len(seen)
-		seen[string(p.Data)] = true
-		return len(seen) == before
+		repeated := seen[string(answer)]
+		seen[string(answer)] = true
+		o.gap = o.gap || repeated && stamped // a resync repeats the stamp
+		return repeated
 	})
 	o.trimAt = o.nextTrim()
 }
