@@ -24,7 +24,9 @@ const (
 	MaxUnopened = 64
 	// MaxClosing is how many closed series a node keeps checking reveals in. Past that, or
 	// if they have taken more than MaxClosingBytes of mail in all, it frees the one that was
-	// closed first. A lone one counts only its mail since it was closed.
+	// closed first. A lone one counts only its mail since it was closed. The mail of the t
+	// heaviest senders and origins does not count, lest a liar push a series out; so they may
+	// have taken a few times as much, and from a liar as much as an open series can.
 	MaxClosing      = 64
 	MaxClosingBytes = 256 << 20
 )

@@ -42,10 +42,14 @@ type Sharing struct {
 	Index  Round
 }
 
-// Secret is the outcome of a reconstruction. Faulty processes can make it come
-// out wrong, at the price of being shunned by one more honest process. One shunning
-// can pay for all the sharings that were dealt before the lie came to light, even if
-// they are opened one at a time. [ReconstructSure] has no such weakness.
+// Secret is the outcome of a reconstruction. A faulty process can make it come out wrong, at
+// the price of being shunned by an honest one. One shunning can pay for all the sharings that are
+// dealt before that process has seen the lie or reconstructed, even if the others open them one at
+// a time. [ReconstructSure] has no such weakness.
+//
+// On [SharingDirect] an honest dealer gets its own secrets right. If it has each result before
+// it deals the next, at most t of its secrets in a series come out wrong anywhere. Neither holds
+// in a series that the dealer opened under stored format 1 or 2.
 type Secret struct {
 	Sharing Sharing
 	// Valid is false if the shares fit no secret (⊥). An empty secret is valid.
@@ -54,8 +58,9 @@ type Secret struct {
 	Bytes []byte
 }
 
-// Coin is one flip. With a constant probability all honest processes get 0, and
-// likewise 1; otherwise they may differ.
+// Coin is one flip, and no fair draw. With a probability of at least 0.28 all honest processes
+// get 0, and likewise 1. Otherwise the faulty ones may pick the bit, or split the honest ones.
+// They may do that outright in up to t(n−t) rounds of each series, by lying.
 type Coin struct {
 	Series string
 	Round  Round
@@ -63,7 +68,7 @@ type Coin struct {
 }
 
 // Closing is a series that is closed. As an event, it says that the node has freed one while it
-// was still owed a reveal, to stay within [MaxClosing].
+// was still owed a reveal, to stay within [MaxClosing] or [MaxClosingBytes].
 type Closing struct {
 	Scope Scope
 	// Owing are the processes that owe it an overdue reveal, and are not shunned. An honest

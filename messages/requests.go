@@ -66,7 +66,8 @@ type ReconstructSure struct {
 }
 
 // Flip waits for a [Coin] of a series. The wait ends once n−t honest processes have asked for
-// it, but the faulty ones can know the coin as soon as n−2t honest ones have.
+// it, but the faulty ones can know the coin as soon as n−2t honest ones have. It is no fair
+// draw, and no agreement.
 type Flip struct {
 	Series string
 	// Round is zero for the next coin, or names one that was asked for before.
@@ -87,7 +88,8 @@ type CloseScope struct {
 // A lie can reach those who could catch it last. So a series of coins or sharings that has had
 // a result is not freed at once. It goes on relaying and checking reveals, and reveals nothing
 // new, until it is owed none and every peer has said the same, left or been shunned.
-// Reveals that it had begun to broadcast, or queued, still go out. See [MaxClosing].
+// It is owed reveals only for the results that it had, from [Reconstruct], [ReconstructSure] or
+// [Flip]. Reveals that it had begun to broadcast, or queued, still go out. See [MaxClosing].
 type CloseSeries struct {
 	Scope Scope
 	// Forgive frees the series at once. A liar in it may then go unshunned.

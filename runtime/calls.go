@@ -75,8 +75,8 @@ func (n *Node) ReconstructSure(ctx context.Context, sharing messages.Sharing) ([
 	return s.Bytes, err
 }
 
-// Flip asks for the next coin of a series, and waits for it. Honest processes may
-// get different bits: see [messages.Coin].
+// Flip asks for the next coin of a series, and waits for it. It is no fair draw, and
+// honest processes may get different bits: see [messages.Coin].
 func (n *Node) Flip(ctx context.Context, series string) (messages.Coin, error) {
 	return n.FlipRound(ctx, series, 0)
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/shunbft/shun/messages"
 )
 
-// Spoiled returns the most coin rounds of one scope that faulty processes can spoil.
+// Spoiled returns the most coin rounds of one binary agreement or series that faulty processes can spoil.
 func Spoiled(sharing messages.SharingScheme, c messages.Committee) int {
 	if sharing == messages.SharingDirect {
 		return c.T * (c.T + 1)

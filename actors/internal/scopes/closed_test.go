@@ -48,22 +48,47 @@ func TestAClosedSeriesEndsOnceItsDebtorIsShunnedElsewhere(t *testing.T) {
 	assert.Equal(t, []messages.Closing{{Scope: other.Scope}}, n.Status().Closing)
 }
 
+// Each bundle comes from all three peers, and 4 may be a liar that buries its lie under its own.
 func TestAClosedSeriesIsFreedOnceItHasTakenTooMuch(t *testing.T) {
-	s, payload := owed(scopetest.Start(t, scopetest.Config{Committee: scopetest.Four}), "s"), make([]byte, 512<<10)
-	for peer := range s.Peers().All() { // so that nothing is relayed
-		s.Feed(peer, wire.Packet{Scope: s.Scope, Notice: wire.Left})
+	const size, fill = 512 << 10, messages.MaxClosingBytes / (512 << 10)
+	for name, c := range map[string]struct {
+		secondRules bool
+		origins     []messages.ID
+		bundles     int
+		freed       bool
+	}{
+		"under the second rules all mail counts": {true, []messages.ID{4}, fill/3 + 1, true},
+		"one origin's does not":                  {false, []messages.ID{4}, fill/3 + 1, false},
+		"two senders and origins of three do":    {false, []messages.ID{2, 3, 4}, fill / 4 * 3, true},
+	} {
+		s := owed(scopetest.Start(t, scopetest.Config{Committee: scopetest.Four, SecondRules: c.secondRules}), "s")
+		for peer := range s.Peers().All() { // so that nothing is relayed
+			s.Feed(peer, wire.Packet{Scope: s.Scope, Notice: wire.Left})
+		}
+		echo := wire.Relay{Payload: make([]byte, size)}
+		for i := range c.bundles {
+			require.Len(t, s.Status().Closing, 1, name)
+			echo.Origin = c.origins[i%len(c.origins)]
+			s.Sent[echo.Origin]++
+			echo.Seq = s.Sent[echo.Origin]
+			for peer := range s.Peers().All() {
+				if echo.Phase = wire.Echo; peer == echo.Origin {
+					echo.Phase = wire.Send
+				}
+				s.Relay(peer, echo)
+			}
+		}
+		if c.freed {
+			assert.Equal(t, []messages.Closing{{Scope: s.Scope, Owing: scopetest.Fourth}}, scopetest.Only[messages.Closing](s.Events), name)
+		} else {
+			s.Reveal(scopetest.Fourth, scopetest.Nth(1), scopetest.Lie)
+			assert.Equal(t, scopetest.Fourth, s.Status().Shunned, name)
+		}
 	}
-	for i := range messages.MaxClosingBytes / (2 * len(payload)) {
-		require.Len(t, s.Status().Closing, 1)
-		origin := messages.ID(2 + i%2)
-		s.Sent[origin]++
-		s.Ready(messages.SetOf(2, 3), origin, s.Sent[origin], payload)
-	}
-	assert.Equal(t, []messages.Closing{{Scope: s.Scope, Owing: scopetest.Fourth}}, scopetest.Only[messages.Closing](s.Events))
 }
 
-func TestPaddingDoesNotPushAClosedSeriesOut(t *testing.T) {
-	n := scopetest.Start(t, scopetest.Config{Committee: scopetest.Four})
+func TestPaddingDoesNotPushAClosedSeriesOutUnderTheSecondRules(t *testing.T) {
+	n := scopetest.Start(t, scopetest.Config{Committee: scopetest.Four, SecondRules: true})
 	owed(n, "lied in")
 	s := n.Play(scopetest.Named(messages.KindSharing, "padded"))
 	padding := wire.Relay{Origin: 4, Seq: 1000, Phase: wire.Ready, Payload: make([]byte, 512<<10)}

@@ -6,7 +6,6 @@ import (
 	"github.com/shunbft/shun/actors/internal/process/records"
 	"github.com/shunbft/shun/actors/internal/scopes/kinds"
 	"github.com/shunbft/shun/messages"
-	"github.com/shunbft/shun/messages/wire"
 )
 
 // A series that has had a result outlives its closing, or a liar could keep its lie from those
@@ -46,7 +45,7 @@ func (t *Table) close(id messages.Scope, kind kinds.Kind, forgive bool) messages
 // keepClosed lists a series that has just been closed, now or in a replay.
 func (t *Table) keepClosed(s *scope) {
 	if !slices.Contains(t.closing, s) {
-		t.closing, s.takenOpen = append(t.closing, s), s.taken
+		t.closing, s.takenOpen, s.taken = append(t.closing, s), s.taken.total(t.Committee), weight{}
 		t.release(s, closed)
 	}
 }
@@ -81,35 +80,27 @@ func (t *Table) tendClosed() bool {
 	return t.rested < len(t.touched)
 }
 
-// weigh returns about how much of a sifted packet can stay alive. Padding does not count, or it
-// would be a cheap way to push a lie's series out.
-func weigh(packet *wire.Packet, size int) int {
-	kept := 0
-	for _, m := range packet.Private {
-		kept += len(m.Data) + 64
-	}
-	for _, m := range packet.Relays {
-		kept += len(m.Payload) + 64
-	}
-	return min(size, 16*kept)
-}
-
-// limitClosing frees the oldest closed series while there are too many, or they have taken too
+// limitClosing frees the oldest closed series while there are too many, or they weigh too
 // much. A lone one answers only for its mail since closing, so that a long series is checked too.
 func (t *Table) limitClosing() {
-	taken := 0
-	for _, s := range t.closing {
-		taken += s.taken
-	}
-	for len(t.closing) > messages.MaxClosing || taken > messages.MaxClosingBytes {
+	for len(t.closing) > messages.MaxClosing || t.closedTooHeavy() {
 		oldest := t.closing[0]
-		if len(t.closing) == 1 && taken-oldest.takenOpen <= messages.MaxClosingBytes {
-			return
-		}
 		if c := oldest.closing(); c.Owing != 0 {
 			t.Desk.Publish(c)
 		}
-		taken -= oldest.taken
 		t.end(oldest, closed)
 	}
+}
+
+func (t *Table) closedTooHeavy() bool {
+	taken := 0
+	for _, s := range t.closing {
+		if taken += s.taken.total(t.Committee); len(t.closing) > 1 {
+			taken += s.takenOpen
+		}
+		if taken > messages.MaxClosingBytes {
+			return true
+		}
+	}
+	return false
 }

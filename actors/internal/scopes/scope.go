@@ -55,8 +55,8 @@ type scope struct {
 	progress bool // some waiter may now have its answer
 
 	arrivals      []arrival
-	taken         int // bytes of mail, as [weigh] counts them
-	takenOpen     int // those from before it was closed
+	taken         weight // of a series' mail, since it was opened or else closed
+	takenOpen     int    // that from before it was closed
 	inTurn, ended bool
 
 	step    records.Step
@@ -75,7 +75,7 @@ func (s *scope) take(from messages.ID, packet *wire.Packet, size int) {
 	}
 	if parts := s.kind.Parts(); parts.Sift(from, packet, size) {
 		s.record(from, packet)
-		s.taken += weigh(packet, size)
+		s.weigh(from, packet, size)
 		parts.Take(from, packet, size)
 	}
 }

@@ -12,9 +12,14 @@
 // If no reveal that is used contradicts an honest tuple, each honest row is rebuilt exactly,
 // and so the outcome is the one that was fixed on completion: F(0,0) if the honest rows
 // agree, and otherwise ⊥.
+//
+// A partner holds a liar only once it has itself reconstructed, and the network can put that
+// off. An honest dealer knows every row, so it can be the witness of every lie instead.
 package direct
 
 import (
+	"slices"
+
 	"github.com/shunbft/shun/actors/internal/protocol/group"
 	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/messages"
@@ -29,6 +34,9 @@ type Config struct {
 	MaxSecret int
 	// Sure has all reveal their rows, and goes on until the secret is sure.
 	Sure bool
+	// DealerChecks gives the dealer a tuple against every member's whole row, and has it keep
+	// those whom it holds out of G. Peers need not share it.
+	DealerChecks bool
 }
 
 // Letter is a point or a reveal. The DMM passes on only a sender's first of each.
@@ -78,10 +86,11 @@ type Output struct {
 	Reveal  []byte
 
 	// Complete ends the sharing. Each k of Debtors must then reveal a row whose value at this
-	// process is Row(k).
+	// process is Row(k), or at a dealer that checks, the very row that it has in Dealt.
 	Complete bool
 	Debtors  messages.Set
 	Row      poly.Poly
+	Dealt    *poly.Bivariate
 	// Again asks for another step, once the reveals so far are checked against those tuples.
 	Again bool
 
@@ -104,6 +113,10 @@ type Sharing struct {
 	Config
 
 	dealt, gotRow, hasRow, sentGroup, gotGroup bool
+
+	// At a dealer that checks: F, and those whom it has held ever since it dealt.
+	f      *poly.Bivariate
+	barred messages.Set
 
 	row       poly.Poly
 	own       []byte   // f_self(k), for each k
@@ -144,7 +157,7 @@ func (cfg *Config) Row(data []byte) (poly.Poly, bool) {
 func (s *Sharing) Step(in *Input, out *Output) {
 	if in.Deal != nil && !s.dealt {
 		s.dealt = true
-		s.deal(in.Deal, out)
+		s.deal(in.Deal, in.Held, out)
 	}
 	if len(in.Rows) > 0 && !s.gotRow {
 		s.gotRow = true
@@ -163,7 +176,7 @@ func (s *Sharing) Step(in *Input, out *Output) {
 }
 
 // deal is step 1.
-func (s *Sharing) deal(d *Dealing, out *Output) {
+func (s *Sharing) deal(d *Dealing, held messages.Set, out *Output) {
 	terms, lanes, random := s.Committee.T+1, len(d.Secret), d.Random
 	coefficients := make([]byte, terms*terms*lanes)
 	for i := range terms {
@@ -179,6 +192,9 @@ func (s *Sharing) deal(d *Dealing, out *Output) {
 	f := poly.NewBivariate(s.Committee.T, coefficients)
 	for j := range s.Committee.Everyone().All() {
 		out.Rows = append(out.Rows, f.Row(byte(j)).Bytes())
+	}
+	if s.DealerChecks {
+		s.f, s.barred = &f, held
 	}
 }
 
@@ -230,9 +246,8 @@ func (s *Sharing) takeStatements(in *Input, out *Output) {
 	for _, c := range in.Confirms {
 		s.confirms[c.From-1] |= c.Members
 	}
-	if s.dealt && !s.sentGroup && len(in.Confirms) > 0 {
-		out.Group = group.Choose(s.Committee, s.confirms, s.Dealer)
-		s.sentGroup = out.Group != nil
+	if s.dealt && !s.sentGroup {
+		s.chooseGroup(in, out)
 	}
 	if len(in.Groups) > 0 && !s.gotGroup {
 		if s.gotGroup = true; group.Closed(s.Committee, in.Groups[0]) {
@@ -244,5 +259,27 @@ func (s *Sharing) takeStatements(in *Input, out *Output) {
 	if s.group != nil && group.Covers(s.confirms, s.needed) {
 		s.complete, s.own, s.unchecked, s.confirms, s.needed = true, nil, nil, nil, nil
 		out.Complete, out.Debtors, out.Row = true, (s.confirmed & s.members).Without(s.Self), s.row
+		if s.f != nil {
+			out.Debtors, out.Dealt = s.members.Without(s.Self), s.f
+		}
+	}
+}
+
+// chooseGroup is step 5. A hold that has lifted once bars nobody again, or a dealer that kept
+// reconstructing could wait for ever.
+func (s *Sharing) chooseGroup(in *Input, out *Output) {
+	released := s.barred &^ in.Held
+	if s.barred &^= released; len(in.Confirms) > 0 || released != 0 {
+		confirms := s.confirms
+		if s.barred != 0 {
+			confirms = slices.Clone(confirms)
+			for k := range s.barred.All() {
+				confirms[k-1] = 0
+			}
+		}
+		out.Group = group.Choose(s.Committee, confirms, s.Dealer)
+	}
+	if s.sentGroup = out.Group != nil; !s.sentGroup {
+		out.WaitsFor |= s.barred
 	}
 }

@@ -10,6 +10,8 @@ const (
 	// SecondRules also deliver an RB on n echoes. In a series, they hold a session's deal until
 	// the sharing's rows have arrived (A7), and go on checking reveals after it is closed.
 	SecondRules
-	// CurrentRules are those of new scopes.
+	// CurrentRules are those of new scopes. In a series of direct sharings, the dealer checks every
+	// reveal, and a sure secret makes tuples overdue. A closed series does not answer for the mail
+	// of t processes.
 	CurrentRules
 )

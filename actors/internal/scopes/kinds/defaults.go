@@ -16,6 +16,7 @@ func (defaults) Peek(messages.Request) (messages.Reply, error) { return nil, nil
 func (defaults) Admission() Admission                          { return ByPeers }
 func (defaults) Parent() messages.Scope                        { return messages.Scope{} }
 func (defaults) Close() bool                                   { return false }
+func (defaults) Series() bool                                  { return false }
 func (defaults) MaxWaiting() int                               { return messages.MaxWaiting }
 func (defaults) Horizon() messages.Round                       { return bundles.Lookahead }
 func (defaults) Patient() bool                                 { return false }

@@ -46,6 +46,8 @@ type Kind interface {
 	Perform(Action)
 	// Close closes the scope's part 0 and reports true, if the scope has to go on for a while.
 	Close() bool
+	// Series reports whether Close can ever report true.
+	Series() bool
 	// Proposed returns the fingerprint of this process's proposal, or nil.
 	Proposed() []byte
 	// Parts returns what takes the scope's mail and runs its actors.

@@ -32,6 +32,8 @@ type record struct {
 	delayedPoints []direct.Letter
 
 	tuples tables.Tuples
+	whole  bool            // they are the dealer's, of whole rows
+	due    bool            // those that remain are overdue
 	early  []direct.Letter // the reveals that came before completion
 }
 
@@ -46,7 +48,10 @@ func (*record) Protocol() *supervisor.Protocol[direct.Input, direct.Output] { re
 
 func (r *record) config() direct.Config {
 	cfg := &r.part.cfg
-	return direct.Config{Committee: cfg.Committee, Self: cfg.Self, Dealer: r.id.Dealer, MaxSecret: cfg.MaxSecret, Sure: cfg.Series}
+	return direct.Config{
+		Committee: cfg.Committee, Self: cfg.Self, Dealer: r.id.Dealer, MaxSecret: cfg.MaxSecret,
+		Sure: cfg.Series, DealerChecks: cfg.Series && cfg.Rules > instance.SecondRules,
+	}
 }
 
 func (r *record) Machine() instance.Machine[direct.Input, direct.Output] {
@@ -116,15 +121,33 @@ func (r *record) takeReveal(reveal direct.Letter) {
 	in.Reveals = append(in.Reveals, reveal)
 }
 
-// check holds a reveal's value at this process against its tuple.
+// addTuples takes the tuples of a complete sharing, and holds the earlier reveals against them.
+func (r *record) addTuples(out *direct.Output) {
+	if f, cfg := out.Dealt, &r.part.cfg; f != nil {
+		r.whole = true
+		owed := slices.Repeat([]messages.Set{messages.SetOf(cfg.Self)}, cfg.Committee.N)
+		r.tuples.AddAcks(out.Debtors, owed, func(k, _ messages.ID) []byte { return f.Row(byte(k)).Bytes() })
+	} else {
+		r.tuples.AddDeal(out.Debtors, out.Row)
+	}
+	for _, reveal := range r.early {
+		r.check(reveal)
+	}
+	r.early = nil
+}
+
+// check holds a reveal against its tuple: its value at this process, or else all of it.
 func (r *record) check(reveal direct.Letter) {
 	if !r.tuples.Debtors().Has(reveal.From) {
 		return
 	}
 	cfg := r.config()
-	row, ok := cfg.Row(reveal.Data)
-	point := tables.Reveal{From: reveal.From, Monitors: messages.SetOf(cfg.Self), Points: make([]byte, row.Lanes()), Malformed: !ok}
-	row.Eval(point.Points, byte(cfg.Self))
+	point := tables.Reveal{From: reveal.From, Monitors: messages.SetOf(cfg.Self), Points: reveal.Data}
+	if !r.whole {
+		row, ok := cfg.Row(reveal.Data)
+		point.Points, point.Malformed = make([]byte, row.Lanes()), !ok
+		row.Eval(point.Points, byte(cfg.Self))
+	}
 	if r.part.filter.Check(wire.Session{Sharing: r.id}, &r.tuples, point) {
 		r.finishIfPaid()
 	}
@@ -163,11 +186,7 @@ func (r *record) Handle(out *direct.Output) {
 	p.cfg.Report(out.Faults)
 	if out.Complete {
 		r.complete, r.delayedPoints = true, nil
-		r.tuples.AddDeal(out.Debtors, out.Row)
-		for _, reveal := range r.early {
-			r.check(reveal)
-		}
-		r.early = nil
+		r.addTuples(out)
 	}
 	r.send(out)
 	if out.Opened {
@@ -176,8 +195,12 @@ func (r *record) Handle(out *direct.Output) {
 	if out.Complete {
 		p.owner.Completed(r.id)
 	}
-	if out.Done {
+	// A sure secret can come first, and its caller may close the series on it.
+	if !r.due && (out.Done || (out.Sure != nil && p.cfg.Rules > instance.SecondRules)) {
+		r.due = true
 		p.filter.Reconstructed(&r.tuples)
+	}
+	if out.Done {
 		p.owner.Reconstructed(r.id, out.Secret, out.Valid)
 	}
 	if out.Sure != nil {

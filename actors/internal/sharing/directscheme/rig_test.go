@@ -55,13 +55,20 @@ type rig struct {
 }
 
 func newRig(t *testing.T, c messages.Committee, kind messages.Kind, puppets messages.Set) *rig {
+	return newMixedRig(t, c, kind, puppets, 0)
+}
+
+// newMixedRig has some nodes keep the second rules.
+func newMixedRig(t *testing.T, c messages.Committee, kind messages.Kind, puppets, older messages.Set) *rig {
 	r := &rig{
 		t: t, c: c, scope: scopetest.Named(kind, "x"), running: c.Everyone() &^ puppets,
 		nodes: map[messages.ID]*scopetest.Node{}, said: map[messages.ID][]wire.Bundle{},
 		waits: nothing, edit: func(messages.ID, *wire.Bundle) {}, after: func(*mail) {},
 	}
 	for id := range r.running.All() {
-		r.nodes[id] = scopetest.Start(t, scopetest.Config{Self: id, Committee: c, Scheme: directscheme.Scheme{}, Journal: new(scopetest.Journal)})
+		r.nodes[id] = scopetest.Start(t, scopetest.Config{
+			Self: id, Committee: c, Scheme: directscheme.Scheme{}, Journal: new(scopetest.Journal), SecondRules: older.Has(id),
+		})
 		for peer := range r.nodes[id].Peers().All() {
 			r.nodes[id].Feed(peer, wire.Packet{Scope: r.scope, Notice: wire.Called})
 			if puppets.Has(peer) {

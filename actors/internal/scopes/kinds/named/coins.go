@@ -59,6 +59,8 @@ func (c *coins) Serve(request messages.Request) (kinds.Poll, error) {
 	}, nil
 }
 
+func (*coins) Series() bool { return true }
+
 func (c *coins) Close() bool { return c.CloseSeries(len(c.bits) > 0) }
 
 func (c *coins) Perform(act kinds.Action) {

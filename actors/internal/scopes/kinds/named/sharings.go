@@ -114,6 +114,8 @@ func (s *sharings) share(secret []byte) (kinds.Poll, error) {
 	}, nil
 }
 
+func (*sharings) Series() bool { return true }
+
 func (s *sharings) Close() bool { return s.CloseSeries(s.hasResult) }
 
 func (s *sharings) Perform(act kinds.Action) {
