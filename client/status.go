@@ -72,6 +72,8 @@ type Peer struct {
 	Held        bool   `json:"held"`
 	Shunned     bool   `json:"shunned"`
 	QueuedBytes int    `json:"queued_bytes"`
+	// Disputes reports that the peer says that this node's store has forgotten something.
+	Disputes bool `json:"disputes,omitempty"`
 	// Version is what the peer last said of its program, if anything.
 	Version string `json:"version,omitempty"`
 }

@@ -11,9 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/shunbft/shun/internal/logqueue"
 	"github.com/shunbft/shun/messages"
-	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/member/internal/api"
 	"github.com/shunbft/shun/runtime/member/internal/certs"
 	"github.com/shunbft/shun/runtime/member/internal/descriptors"
@@ -120,23 +118,4 @@ func (m *Member) drain() error {
 		return m.server.Close()
 	}
 	return nil
-}
-
-func (m *Member) newAPI(node *runtime.Node, token string, metrics *api.Metrics, lines *logqueue.Queue) http.Handler {
-	c := m.node.Cluster()
-	log, _ := api.NewLog(context.Background(), node, runtime.WithKeep(c.Keep))
-	if !c.UnaskedZero || c.Committee.N > 1 {
-		go func() {
-			for !(api.Backend{Cluster: c.Cluster, Peers: m.node.Peers}).HasQuorum() {
-				select {
-				case <-node.Done():
-					return
-				case <-time.After(20 * time.Millisecond):
-				}
-			}
-			_, _ = log.Open(context.Background())
-		}()
-	}
-	backend := api.Backend{Node: node, Log: log, Cluster: c.Cluster, Names: c.Names, Peers: m.node.Peers, Store: m.node.Store, DroppedLines: lines.Dropped, Listener: m.clients}
-	return api.NewHandler(backend, token, metrics)
 }

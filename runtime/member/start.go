@@ -68,7 +68,7 @@ func start[R any](ctx context.Context, dir string, machine runtime.StateMachine[
 	// It closes first, which answers the requests that wait on it.
 	m.node, m.opened = node, append(m.opened, node)
 	m.keeper = tokens.NewKeeper(setup.Token, f.Tokens(), m.log)
-	m.api = m.newAPI(node.Node, setup.Token, metrics, lines)
+	m.api = api.NewHandler(api.Backend{Node: node, Tokens: m.keeper.Lookup, DroppedLines: lines.Dropped, Listener: m.clients}, metrics)
 	m.announce(setup)
 	return &Replica[R]{m, node}, nil
 }

@@ -1,21 +1,30 @@
 // Package api is a node's HTTP interface. Package client calls it.
 //
 // A name or key travels in the query and a value as the request's body, so that all
-// may be any bytes. Answers are JSON.
+// may be any bytes. Answers are JSON. openapi.json describes it all, and is written by hand.
 package api
 
 import "unicode/utf8"
 
-// The routes. All but the last two need the token.
+// The routes. All but the last three need a token.
 const (
 	pathAgree   = "/v1/agree"
 	pathValue   = "/v1/value"
 	pathClose   = "/v1/close"
 	pathLog     = "/v1/log"
+	pathBatch   = "/v1/log/batch"
 	pathStatus  = "/v1/status"
 	pathMetrics = "/metrics"
 	pathHealth  = "/healthz"
 	pathReady   = "/readyz"
+	pathOpenAPI = "/v1/openapi.json"
+)
+
+// The headers that are the API's own, in canonical form.
+const (
+	headerKey     = "Idempotency-Key"
+	headerCluster = "Shun-Cluster"
+	headerMarks   = "Shun-Marks"
 )
 
 // Name is a name in JSON, which cannot hold every byte in a string.

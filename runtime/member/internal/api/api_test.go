@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -20,6 +21,9 @@ import (
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/member/internal/config"
+	"github.com/shunbft/shun/runtime/member/internal/core"
+	"github.com/shunbft/shun/runtime/member/internal/stall"
+	"github.com/shunbft/shun/runtime/member/internal/tokens"
 	"github.com/shunbft/shun/runtime/transport"
 )
 
@@ -27,12 +31,65 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 const token = "the-token-of-this-test"
 
-// fixture serves process 1 of n, whose peers never come. With n = 1 it decides
-// alone; with more it never does.
+// lone is process 1 of n, whose peers never come. With n = 1 it decides alone; with more it never does.
+type lone struct {
+	*runtime.Node
+	n       int
+	options []runtime.LogOption
+	peers   []transport.PeerStatus
+	store   func() stall.Call
+	// wrap stands between the API and the log.
+	wrap   func(core.Log) core.Log
+	opened atomic.Pointer[runtime.Log]
+}
+
+func newLone(t testing.TB, n int, options ...runtime.LogOption) *lone {
+	node, err := runtime.NewNode(nil, 1, n, new(runtime.MemoryNetwork).Link(1))
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, node.Close()) })
+	l := &lone{Node: node, n: n, options: options, store: func() stall.Call { return stall.Call{} }, wrap: func(log core.Log) core.Log { return log }}
+	for id := range messages.CommitteeOf(n).Everyone().Without(1).All() {
+		l.peers = append(l.peers, transport.PeerStatus{ID: id, Err: errors.New("away"), QueuedBytes: 7})
+	}
+	return l
+}
+
+func (l *lone) Peers() []transport.PeerStatus { return l.peers }
+func (l *lone) Store() stall.Call             { return l.store() }
+
+func (l *lone) Cluster() config.Cluster {
+	return config.Cluster{
+		Cluster: transport.Cluster{Committee: messages.CommitteeOf(l.n), Members: make([]transport.Member, l.n)},
+		Names:   map[messages.ID]config.Name{1: "one", 3: "three"},
+	}
+}
+
+func (l *lone) Log(ctx context.Context) (core.Log, error) {
+	if l.opened.Load() == nil {
+		log, err := l.OpenLog(ctx, "log", l.options...)
+		if err != nil {
+			return nil, err
+		}
+		l.opened.Store(log)
+	}
+	return l.wrap(l.opened.Load()), nil
+}
+
+// lookup knows the test's token, and one named after each set of rights.
+func lookup(presented string) (rights tokens.Rights, ok bool) {
+	if presented == token {
+		return tokens.All, true
+	}
+	err := rights.UnmarshalText([]byte(presented))
+	return rights, err == nil
+}
+
+// fixture serves a lone node.
 type fixture struct {
 	api client.Node
 	*server
-	url string
+	Node *lone
+	url  string
 }
 
 func newFixture(t *testing.T, n int, options ...runtime.LogOption) fixture {
@@ -40,18 +97,8 @@ func newFixture(t *testing.T, n int, options ...runtime.LogOption) fixture {
 }
 
 func newTunedFixture(t *testing.T, n int, tune func(*server), options ...runtime.LogOption) fixture {
-	node, err := runtime.NewNode(nil, 1, n, new(runtime.MemoryNetwork).Link(1))
-	require.NoError(t, err)
-	log, err := NewLog(t.Context(), node, options...)
-	require.NoError(t, err)
-	cluster := transport.Cluster{Committee: messages.CommitteeOf(n), Members: make([]transport.Member, n)}
-	peers := func() (all []transport.PeerStatus) {
-		for id := range cluster.Committee.Everyone().Without(1).All() {
-			all = append(all, transport.PeerStatus{ID: id, Err: errors.New("away"), QueuedBytes: 7})
-		}
-		return all
-	}
-	handler := NewHandler(Backend{Node: node, Log: log, Cluster: cluster, Names: map[messages.ID]config.Name{1: "one", 3: "three"}, Peers: peers}, token, NewMetrics())
+	node := newLone(t, n, options...)
+	handler := NewHandler(Backend{Node: node, Tokens: lookup}, NewMetrics())
 	s := handler.(*server)
 	s.timeouts.linger, s.values.recheck = 0, time.Hour
 	tune(s)
@@ -60,15 +107,19 @@ func newTunedFixture(t *testing.T, n int, tune func(*server), options ...runtime
 		require.NoError(t, node.Close())
 		web.Close()
 	})
-	return fixture{client.Node{Address: web.Listener.Addr().String(), Token: token}, s, web.URL}
+	return fixture{client.Node{Address: web.Listener.Addr().String(), Token: token}, s, node, web.URL}
 }
 
 // curl sends "METHOD /path" as it stands.
-func (f fixture) curl(t *testing.T, line, authorization string, body io.Reader) (int, string) {
+func (f fixture) curl(t *testing.T, line, authorization string, body io.Reader, headers ...string) (int, string) {
 	method, path, _ := strings.Cut(line, " ")
 	request, err := http.NewRequestWithContext(t.Context(), method, f.url+path, body)
 	require.NoError(t, err)
 	request.Header.Set("Authorization", authorization)
+	for _, header := range headers {
+		name, value, _ := strings.Cut(header, ": ")
+		request.Header.Add(name, value)
+	}
 	response, err := http.DefaultClient.Do(request)
 	require.NoError(t, err)
 	defer func() { _ = response.Body.Close() }()
@@ -136,7 +187,7 @@ func TestAnswersAsDocumented(t *testing.T) {
 	}
 }
 
-func TestEveryRouteButHealthNeedsTheToken(t *testing.T) {
+func TestEveryRouteButHealthAndTheDescriptionNeedsAToken(t *testing.T) {
 	f := newFixture(t, 4)
 	for path, route := range f.routes {
 		for method := range route {
@@ -145,6 +196,8 @@ func TestEveryRouteButHealthNeedsTheToken(t *testing.T) {
 				switch path {
 				case pathReady:
 					require.Equal(t, http.StatusServiceUnavailable, status)
+				case pathOpenAPI:
+					require.Equal(t, http.StatusOK, status)
 				case pathHealth:
 					require.Equal(t, http.StatusOK, status)
 					require.JSONEq(t, `{"quorum":false}`, body)

@@ -16,25 +16,33 @@ var (
 )
 
 var failures = []struct {
-	cause  error
-	code   string
-	status int
+	cause        error
+	code, reason string
+	status       int
 }{
-	{messages.ErrName, "bad_name", http.StatusBadRequest},
-	{messages.ErrInvalid, "invalid", http.StatusBadRequest},
-	{client.ErrUnauthorized, "unauthorized", http.StatusUnauthorized},
-	{messages.ErrUndecided, "undecided", http.StatusNotFound},
-	{errRoute, "no_route", http.StatusNotFound},
-	{errMethod, "wrong_method", http.StatusMethodNotAllowed},
-	{errTimeout, "timeout", http.StatusRequestTimeout},
-	{messages.ErrConflict, "conflict", http.StatusConflict},
-	{messages.ErrScopeClosed, "closed", http.StatusGone},
-	{messages.ErrTrimmed, "trimmed", http.StatusGone},
-	{messages.ErrTooLarge, "too_large", http.StatusRequestEntityTooLarge},
-	{messages.ErrBusy, "busy", http.StatusTooManyRequests},
-	{messages.ErrClosed, "stopped", http.StatusServiceUnavailable},
-	{errStalled, "stalled", http.StatusServiceUnavailable},
-	{errUnready, "not_ready", http.StatusServiceUnavailable},
+	// A released client repeats an append at the next node after any code but "invalid" and
+	// "too_large", even one that it does not know. These two must not be repeated.
+	{messages.ErrExpired, "invalid", "expired", http.StatusConflict},
+	{messages.ErrOutcomeUnknown, "invalid", "outcome_unknown", http.StatusConflict},
+	// This comes before any cause that it may wrap, which is not the request's fault.
+	{messages.ErrScopeFailed, "failed", "scope_failed", http.StatusInternalServerError},
+	{messages.ErrName, "bad_name", "", http.StatusBadRequest},
+	{messages.ErrInvalid, "invalid", "", http.StatusBadRequest},
+	{client.ErrUnauthorized, "unauthorized", "", http.StatusUnauthorized},
+	{client.ErrForbidden, "forbidden", "", http.StatusForbidden},
+	{messages.ErrUndecided, "undecided", "", http.StatusNotFound},
+	{errRoute, "no_route", "", http.StatusNotFound},
+	{errMethod, "wrong_method", "", http.StatusMethodNotAllowed},
+	{errTimeout, "timeout", "", http.StatusRequestTimeout},
+	{messages.ErrConflict, "conflict", "", http.StatusConflict},
+	{messages.ErrScopeClosed, "closed", "", http.StatusGone},
+	{messages.ErrTrimmed, "trimmed", "", http.StatusGone},
+	{messages.ErrTooLarge, "too_large", "", http.StatusRequestEntityTooLarge},
+	{client.ErrWrongCluster, "wrong_cluster", "", http.StatusMisdirectedRequest},
+	{messages.ErrBusy, "busy", "", http.StatusTooManyRequests},
+	{messages.ErrClosed, "stopped", "", http.StatusServiceUnavailable},
+	{errStalled, "stalled", "", http.StatusServiceUnavailable},
+	{client.ErrNotReady, "not_ready", "", http.StatusServiceUnavailable},
 }
 
 func classify(err error) (int, *client.Error) {
@@ -46,9 +54,12 @@ func classify(err error) (int, *client.Error) {
 	if trimmed, ok := errors.AsType[*messages.TrimmedError](err); ok {
 		body.First = trimmed.First
 	}
+	if bad, ok := errors.AsType[lineError](err); ok {
+		body.Line = bad.line
+	}
 	for _, f := range failures {
 		if errors.Is(err, f.cause) {
-			body.Code = f.code
+			body.Code, body.Reason = f.code, f.reason
 			return f.status, body
 		}
 	}

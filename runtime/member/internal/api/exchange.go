@@ -46,6 +46,10 @@ type exchange struct {
 	left int
 }
 
+func newExchange(w http.ResponseWriter, t timeouts, room *quota) *exchange {
+	return &exchange{ResponseWriter: w, control: http.NewResponseController(w), timeouts: t, room: room}
+}
+
 func (x *exchange) serve(r *http.Request, handle func(http.ResponseWriter, *http.Request) error) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(r.Context()))
 	defer cancel()
@@ -66,6 +70,9 @@ func (x *exchange) serve(r *http.Request, handle func(http.ResponseWriter, *http
 // that unread would reset the connection, and the client would never see why.
 func (x *exchange) refuse(r *http.Request, err error) {
 	status, body := classify(err)
+	if status == http.StatusUnauthorized {
+		x.Header().Set("WWW-Authenticate", "Bearer")
+	}
 	if r.ContentLength == 0 || r.Body == http.NoBody {
 		reply(x, status, body)
 		return

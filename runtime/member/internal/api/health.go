@@ -6,9 +6,9 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
-	"github.com/shunbft/shun/runtime/member/internal/stall"
 )
 
 // recent is how old a view may be for readiness. It bounds the work that a caller without the token can cause.
@@ -17,21 +17,26 @@ const recent = 100 * time.Millisecond
 // maxEpochsBehind is how far a ready node may trail in the log: past it, peers hold back its mail.
 const maxEpochsBehind = wire.EpochWindow
 
-var (
-	errStalled = errors.New("the store has stalled")
-	errUnready = errors.New("not ready")
-)
+var errStalled = errors.New("the store has stalled")
 
-// observe takes a first view, to fall back on if the node stalls before anyone asks.
+// observe takes a first view, to fall back on if the node stalls before anyone asks. It takes
+// more as time passes, so that the first to ask learns of a log that has long stood still.
 func (s *server) observe() {
-	if s.Store == nil {
-		s.Store = func() stall.Call { return stall.Call{} }
-	}
 	if s.DroppedLines == nil {
 		s.DroppedLines = func() uint64 { return 0 }
 	}
-	s.observer.ask, s.observer.last.at = s.Log.status, time.Now()
+	s.observer.ask, s.observer.last.at = s.Node.Status, time.Now()
 	s.look(0)
+	go func() {
+		for {
+			select {
+			case <-s.Node.Done():
+				return
+			case <-time.After(lookEvery):
+				<-s.observer.request()
+			}
+		}
+	}()
 }
 
 // ailment returns why the node is not healthy, without giving it any work.
@@ -41,7 +46,7 @@ func (s *server) ailment() error {
 		return messages.ErrClosed
 	default:
 	}
-	if call := s.Store(); call.Stalled() {
+	if call := s.Node.Store(); call.Stalled() {
 		return fmt.Errorf("%w: a %s has not returned for %v", errStalled, call.Operation, call.Age.Truncate(time.Second))
 	}
 	return nil
@@ -50,7 +55,7 @@ func (s *server) ailment() error {
 func (s *server) health(w http.ResponseWriter, _ *http.Request) error {
 	err := s.ailment()
 	if err == nil {
-		reply(w, http.StatusOK, Health{Quorum: s.HasQuorum()})
+		reply(w, http.StatusOK, Health{Quorum: s.connected().Len() >= s.Node.Cluster().Committee.Quorum()})
 	}
 	return err
 }
@@ -59,16 +64,30 @@ func (s *server) ready(w http.ResponseWriter, _ *http.Request) error {
 	if err := s.ailment(); err != nil {
 		return err
 	}
-	if r := s.readiness(s.look(recent)); r.problem != "" {
-		return fmt.Errorf("%w: %s", errUnready, r.problem)
+	if problem := s.problem(); problem != "" {
+		return fmt.Errorf("%w: %s", client.ErrNotReady, problem)
 	}
 	reply(w, http.StatusOK, Health{Quorum: true})
 	return nil
 }
 
+// problem says why the node is not ready, if it is not.
+func (s *server) problem() string { return s.readiness(s.look(recent)).problem }
+
+// connected returns this member, and those with which mail flows both ways.
+func (s *server) connected() messages.Set {
+	members := messages.SetOf(s.Node.ID())
+	for _, p := range s.Node.Peers() {
+		if p.Connected {
+			members = members.With(p.ID)
+		}
+	}
+	return members
+}
+
 // look does not wait for a node that has been in its store for as long already.
 func (s *server) look(maxAge time.Duration) (v view, stale time.Duration) {
-	return s.observer.look(maxAge, maxLook-s.Store().Age)
+	return s.observer.look(maxAge, maxLook-s.Node.Store().Age)
 }
 
 type readiness struct {
@@ -80,12 +99,9 @@ type readiness struct {
 // readiness asks for n−t members, not for all, and believes only t+1 that the node is behind.
 // So t liars can neither withhold it nor take it away.
 func (s *server) readiness(v view, stale time.Duration) readiness {
-	committee, self := s.Cluster.Committee, messages.SetOf(s.Node.ID())
-	connected, logless := self, messages.Set(0)
-	for _, p := range s.Peers() {
-		if p.Connected {
-			connected = connected.With(p.ID)
-		}
+	committee, self := s.Node.Cluster().Committee, messages.SetOf(s.Node.ID())
+	log, connected, logless := v.logStatus(), s.connected(), messages.Set(0)
+	for _, p := range s.Node.Peers() {
 		if p.Version == "" { // The programs that state none have no log to hear of.
 			logless = logless.With(p.ID)
 		}
@@ -97,22 +113,26 @@ func (s *server) readiness(v view, stale time.Duration) readiness {
 		return readiness{problem: "it is too busy to answer, or its store is slow"}
 	case connected.Len() < committee.Quorum():
 		return readiness{problem: fmt.Sprintf("it takes %d connected members, and there are %d", committee.Quorum(), connected.Len())}
-	case v.log == nil:
-		return readiness{problem: "its log has failed"}
+	case (connected &^ log.OtherStart).Len() < committee.Quorum():
+		return readiness{problem: fmt.Sprintf("members %v have a log with another start or version", log.OtherStart)}
+	case (connected &^ v.node.Unconfirmed).Len() < committee.Quorum():
+		return readiness{problem: "its peers have yet to confirm that it has forgotten nothing"}
 	}
 	level := connected &^ v.node.Ahead
 	if level.Len() < committee.Quorum() && v.node.Behind > 0 {
 		return readiness{fmt.Sprintf("it is catching up, and is at least %d names behind", v.node.Behind), true}
 	}
-	for _, log := range v.node.Logs {
-		if log.EpochsBehind > maxEpochsBehind {
-			return readiness{fmt.Sprintf("it is catching up, and its log is %d entries behind", log.Behind), true}
-		}
+	if v.log != nil && v.log.EpochsBehind > maxEpochsBehind {
+		return readiness{fmt.Sprintf("it is catching up, and its log is %d entries behind", log.Behind), true}
 	}
-	if (level & (v.log.Members | logless | self)).Len() < committee.Quorum() {
+	if (level & (log.Members | logless | self)).Len() < committee.Quorum() {
 		return readiness{"it is catching up, and has yet to hear how far its peers are", true}
 	}
-	return readiness{}
+	problem := v.stuck()
+	if missing := committee.Everyone() &^ connected; problem != "" && missing != 0 {
+		problem += fmt.Sprintf("; it is not connected to %v, and the log takes %d members that are all connected to each other", missing, committee.Quorum())
+	}
+	return readiness{problem: problem}
 }
 
 // qualify adds to an "undecided" any reason to think that others know better.

@@ -13,48 +13,47 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/messages"
-	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/member/internal/stall"
 	"github.com/shunbft/shun/runtime/transport"
 )
 
 // patient is member 1 of 4, whose peers and view of itself a test makes up.
 type patient struct {
-	*server
-	peers []transport.PeerStatus
-	node  messages.Status
-	log   client.LogStatus
+	*lone
+	server http.Handler
+	node   messages.Status
+	log    messages.LogStatus
+	// delay is called at each question.
+	delay func()
 }
 
 func newPatient(t *testing.T) *patient {
-	node, err := runtime.NewNode(nil, 1, 4, new(runtime.MemoryNetwork).Link(1))
-	require.NoError(t, err)
-	t.Cleanup(func() { require.NoError(t, node.Close()) })
-	log, err := NewLog(t.Context(), node)
-	require.NoError(t, err)
-	p := &patient{log: client.LogStatus{Members: messages.SetOf(1, 2, 3, 4)}}
-	for id := range messages.SetOf(2, 3, 4).All() {
-		p.peers = append(p.peers, transport.PeerStatus{ID: id, Connected: true, Version: "v1"})
+	p := &patient{lone: newLone(t, 4), log: messages.LogStatus{Peers: messages.SetOf(2, 3, 4)}, delay: func() {}}
+	p.node.Self, p.node.Committee = 1, messages.CommitteeOf(4)
+	for i := range p.peers {
+		p.peers[i] = transport.PeerStatus{ID: p.peers[i].ID, Connected: true, Version: "v1"}
 	}
-	p.server = NewHandler(Backend{
-		Node: node, Log: log, Peers: func() []transport.PeerStatus { return p.peers }, DroppedLines: func() uint64 { return 12 },
-		Cluster: transport.Cluster{Committee: messages.CommitteeOf(4), Members: make([]transport.Member, 4)},
-	}, "secret", NewMetrics()).(*server)
-	synctest.Wait()
-	p.observer.ask = func(context.Context) (messages.Status, *client.LogStatus, error) { return p.node, &p.log, nil }
+	p.server = NewHandler(Backend{Node: p, Tokens: lookup, DroppedLines: func() uint64 { return 12 }}, NewMetrics())
 	time.Sleep(recent)
+	synctest.Wait()
 	return p
+}
+
+func (p *patient) Status(context.Context) (messages.Status, error) {
+	p.delay()
+	status := p.node
+	status.Logs = []messages.LogStatus{p.log}
+	return status, nil
 }
 
 func (p *patient) expect(t *testing.T, path string, status int, parts ...string) {
 	t.Helper()
 	request, answer := httptest.NewRequestWithContext(t.Context(), http.MethodGet, path, nil), httptest.NewRecorder()
 	if !strings.HasSuffix(path, "z") {
-		request.Header.Set("Authorization", "Bearer secret")
+		request.Header.Set("Authorization", "Bearer "+token)
 	}
-	p.ServeHTTP(answer, request)
+	p.server.ServeHTTP(answer, request)
 	assert.Equal(t, status, answer.Code, path)
 	for _, part := range parts {
 		assert.Contains(t, answer.Body.String(), part)
@@ -68,14 +67,18 @@ func TestReadyTakesAQuorumThatTheNodeIsLevelWith(t *testing.T) {
 	}{
 		"level":                     {func(*patient) {}, ""},
 		"one peer away":             {func(p *patient) { p.peers[0].Connected = false }, ""},
-		"a liar":                    {func(p *patient) { p.node.Ahead, p.log.Members = messages.SetOf(4), messages.SetOf(1, 2, 3) }, ""},
-		"peers that have no log":    {func(p *patient) { p.log.Members, p.peers[0].Version, p.peers[1].Version = 0, "", "" }, ""},
-		"an epoch under way":        {func(p *patient) { p.node.Logs = []messages.LogStatus{{Behind: 900, EpochsBehind: maxEpochsBehind}} }, ""},
+		"a liar":                    {func(p *patient) { p.node.Ahead, p.log.Peers = messages.SetOf(4), messages.SetOf(1, 2, 3) }, ""},
+		"peers that have no log":    {func(p *patient) { p.log.Peers, p.peers[0].Version, p.peers[1].Version = 0, "", "" }, ""},
+		"an epoch under way":        {func(p *patient) { p.log.Behind, p.log.EpochsBehind = 900, maxEpochsBehind }, ""},
+		"one of another log":        {func(p *patient) { p.log.OtherStart = messages.SetOf(4) }, ""},
+		"two of another log":        {func(p *patient) { p.log.OtherStart = messages.SetOf(3, 4) }, "members {3,4} have a log with another start"},
+		"one does not confirm":      {func(p *patient) { p.node.Unconfirmed = messages.SetOf(4) }, ""},
+		"two do not confirm":        {func(p *patient) { p.node.Unconfirmed = messages.SetOf(3, 4) }, "its peers have yet to confirm"},
 		"two peers away":            {func(p *patient) { p.peers = p.peers[:1] }, "it takes 3 connected members, and there are 2"},
 		"names behind":              {func(p *patient) { p.node.Ahead, p.node.Behind = messages.SetOf(2, 3), 700 }, "it is catching up, and is at least 700 names behind"},
 		"level with a liar only":    {func(p *patient) { p.peers[0].Connected, p.node.Ahead = false, messages.SetOf(3) }, "it is catching up, and has yet to hear"},
-		"no word of the peers' log": {func(p *patient) { p.log.Members = messages.SetOf(1, 4) }, "it is catching up, and has yet to hear"},
-		"log behind":                {func(p *patient) { p.node.Logs = []messages.LogStatus{{Behind: 9, EpochsBehind: maxEpochsBehind + 1}} }, "it is catching up, and its log is 9 entries behind"},
+		"no word of the peers' log": {func(p *patient) { p.log.Peers = messages.SetOf(1, 4) }, "it is catching up, and has yet to hear"},
+		"log behind":                {func(p *patient) { p.log.Behind, p.log.EpochsBehind = 9, maxEpochsBehind+1 }, "it is catching up, and its log is 9 entries behind"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -120,13 +123,11 @@ func TestStalledCommitFailsHealthAndHangsNoReport(t *testing.T) {
 		p.expect(t, pathStatus, 200)
 		synctest.Wait()
 		var questions atomic.Int64
-		answer := p.observer.ask
-		p.observer.ask = func(ctx context.Context) (messages.Status, *client.LogStatus, error) {
+		p.delay = func() {
 			questions.Add(1)
 			<-disk
-			return answer(ctx)
 		}
-		p.Store = func() stall.Call { return stall.Call{Operation: stall.Commit, Age: time.Since(start)} }
+		p.store = func() stall.Call { return stall.Call{Operation: stall.Commit, Age: time.Since(start)} }
 
 		p.expect(t, pathStatus, 200, `"last":41`, `"stale_seconds":5`, `"ready":false`)
 		p.expect(t, pathHealth, 200)
@@ -138,9 +139,67 @@ func TestStalledCommitFailsHealthAndHangsNoReport(t *testing.T) {
 		require.Equal(t, 30*time.Second, time.Since(start), "a known stall is not waited for")
 		require.EqualValues(t, 1, questions.Load())
 
-		p.Store = func() stall.Call { return stall.Call{} }
+		p.store = func() stall.Call { return stall.Call{} }
 		close(disk)
 		p.expect(t, pathHealth, 200)
 		p.expect(t, pathReady, 200)
+	})
+}
+
+func TestLogThatStandsStillWithWorkIsNotReady(t *testing.T) {
+	for name, c := range map[string]struct {
+		eachSecond func(*messages.LogStatus)
+		problem    string
+	}{
+		"quiet":               {func(*messages.LogStatus) {}, ""},
+		"entries come and go": {func(l *messages.LogStatus) { l.Waiting++; l.Origins[0].Entries++ }, ""},
+		"epochs come and go":  {func(l *messages.LogStatus) { l.EpochsBehind = 1; l.Epoch++ }, ""},
+		"entries only come": {
+			func(l *messages.LogStatus) { l.Waiting++ },
+			"its entries make no progress: 11 wait, and none was committed for 10s; it is not connected to {2}, and the log takes 3 members",
+		},
+		"only others' entries go": {func(l *messages.LogStatus) { l.Waiting = 1; l.Epoch++; l.Origins[2].Entries++ }, "its entries make no progress"},
+		"an epoch never comes":    {func(l *messages.LogStatus) { l.EpochsBehind = 1 }, "its log makes no progress"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				p := newPatient(t)
+				p.peers[0].Connected = false
+				pass := func(d time.Duration) {
+					for range d / time.Second {
+						c.eachSecond(&p.log)
+						synctest.Wait()
+						time.Sleep(time.Second)
+						synctest.Wait()
+					}
+				}
+				pass(maxStandstill) // with nobody asking
+				p.expect(t, pathReady, 200)
+				if pass(time.Second); c.problem == "" {
+					p.expect(t, pathReady, 200)
+					return
+				}
+				p.expect(t, pathReady, 503, c.problem)
+				p.log.Origins[0].Entries++
+				p.log.Epoch++
+				p.expect(t, pathStatus, 200, `"ready":true`)
+			})
+		})
+	}
+}
+
+func TestStatusAndMetricsTellOfSharesSkipsAndStrangers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPatient(t)
+		p.log.Version, p.log.Skips, p.log.OtherStart, p.log.OtherSnapshot = 2, 5, messages.SetOf(4), messages.SetOf(3)
+		p.log.Origins[1] = messages.Usage{Entries: 6, Bytes: 70}
+		p.node.Disputed = messages.SetOf(2)
+		p.expect(t, pathStatus, 200, `"disputes":true,"version":"v1"},{"id":3`)
+		p.expect(t, pathMetrics, 200, `shun_peer_disputes{peer="2"} 1`, `shun_peer_disputes{peer="3"} 0`)
+		p.expect(t, pathStatus, 200, `"members":[1,2,3],"version":2,"skips":5,"other_start":[4],"other_snapshot":[3]}`,
+			`"origins":[{"id":1,"entries":0,"bytes":0},{"id":2,"entries":6,"bytes":70},`)
+		p.expect(t, pathMetrics, 200, "shun_log_version 2", "shun_log_skips_total 5",
+			`shun_peer_other_start{peer="3"} 0`, `shun_peer_other_start{peer="4"} 1`, `shun_peer_other_snapshot{peer="3"} 1`,
+			`shun_log_origin_entries_total{origin="2"} 6`, `shun_log_origin_bytes_total{origin="2"} 70`)
 	})
 }

@@ -3,6 +3,7 @@ package api
 import (
 	"container/list"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"fmt"
 	"net"
@@ -143,6 +144,12 @@ func (l *Listener) enter(conn net.Conn) (evicted *connection, wait time.Duration
 func (l *Listener) dismiss(c *connection) {
 	if !c.used {
 		l.refused.Add(1)
+	}
+	if secure, ok := c.Conn.(*tls.Conn); ok { // To write would wait for the client's handshake.
+		_ = secure.NetConn().Close()
+		return
+	}
+	if !c.used {
 		status, refusal := classify(fmt.Errorf("%w: no more than %d connections", messages.ErrBusy, l.most))
 		body, _ := json.Marshal(refusal)
 		_ = c.SetWriteDeadline(time.Now().Add(grace))
@@ -204,7 +211,6 @@ func (l *Listener) admit(w http.ResponseWriter, r *http.Request, next http.Handl
 	default:
 		l.refused.Add(1)
 		w.Header().Set("Connection", "close")
-		x := exchange{ResponseWriter: w, control: http.NewResponseController(w), timeouts: defaultTimeouts}
-		x.refuse(r, full)
+		newExchange(w, defaultTimeouts, nil).refuse(r, full)
 	}
 }

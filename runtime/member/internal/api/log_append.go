@@ -2,17 +2,15 @@ package api
 
 import (
 	"context"
-	"fmt"
 	"net/http"
-	"net/url"
 	"strconv"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/member/internal/core"
 )
 
 // maxAppends bounds the requests that wait for a commit.
@@ -20,7 +18,7 @@ const maxAppends = 4096
 
 // appender serves appends.
 type appender struct {
-	log       *Log
+	node      core.Node
 	durations prometheus.Observer
 	// The requests under way. The log has bounds of its own, but sees a value only once
 	// it has been uploaded.
@@ -29,77 +27,106 @@ type appender struct {
 	keyed atomic.Uint64
 }
 
-func newAppender(log *Log, durations prometheus.Observer) *appender {
+func newAppender(node core.Node, durations prometheus.Observer) *appender {
 	return &appender{
-		log: log, durations: durations,
+		node: node, durations: durations,
 		requests: quota{most: maxAppends, of: "appends may wait"},
 		bytes:    quota{most: messages.MaxUncommittedBytes, of: "bytes may wait to be appended"},
 	}
 }
 
 func (a *appender) serve(w http.ResponseWriter, r *http.Request) error {
-	key, err := keyIn(r.URL.RawQuery)
+	key, err := keyIn(r)
 	if err != nil {
 		return err
 	}
-	if r.ContentLength > messages.MaxPayload {
-		return ErrValueSize
+	return a.withBody(r, valueLimit, func(value []byte) error {
+		outcomes, err := a.commit(r.Context(), []messages.Item{{Key: key, Value: value}})
+		if err != nil {
+			return err
+		}
+		if err = outcomes[0].Err; err == nil {
+			writeWhole(w, http.StatusOK, typeJSON, appendOutcome(make([]byte, 0, 32), outcomes[0]))
+		}
+		return err
+	})
+}
+
+// withBody counts a request and its body while use runs.
+func (a *appender) withBody(r *http.Request, limit bodyLimit, use func(body []byte) error) error {
+	if r.ContentLength > int64(limit.most) {
+		return limit.exceeded()
 	}
 	if err := a.requests.take(1); err != nil {
 		return err
 	}
 	defer a.requests.give(1)
-	value, err := valueIn(r, &a.bytes)
+	body, err := bodyIn(r, limit, &a.bytes)
 	if err != nil {
 		return err
 	}
-	defer a.bytes.give(int64(len(value)))
+	defer a.bytes.give(int64(len(body)))
+	return use(body)
+}
+
+// commit appends all of the items or none.
+func (a *appender) commit(ctx context.Context, items []messages.Item) ([]messages.Outcome, error) {
 	start := time.Now()
-	index, err := a.commit(r.Context(), key, value)
+	log, err := a.node.Log(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
+	var keys uint64
+	for _, item := range items {
+		if item.Key != "" {
+			keys++
+		}
+	}
+	before := a.keyed.Add(keys) - keys
+	outcomes, err := log.AppendAll(ctx, items)
+	if err != nil {
+		return nil, err
+	}
+	a.findIndexes(ctx, log, items, outcomes, before)
 	a.durations.Observe(time.Since(start).Seconds())
-
-	body := Appended{index}.appendLine(make([]byte, 0, 32))
-	header := w.Header()
-	header["Content-Type"], header["X-Content-Type-Options"] = typeJSON, noSniff
-	header["Content-Length"] = []string{strconv.Itoa(len(body))}
-	_, _ = w.Write(body) // It fails only if the client has gone.
-	return nil
+	return outcomes, nil
 }
 
-// commit appends. If the log cannot tell the index, repeating a keyed append finds it.
-func (a *appender) commit(ctx context.Context, key string, value []byte) (messages.Index, error) {
-	log, err := a.log.Open(ctx)
-	if err != nil {
-		return 0, err
+// findIndexes repeats the keyed items whose indexes a log of version 1 could not tell. They are
+// committed, whatever becomes of this. So many keyed appends had come before them.
+func (a *appender) findIndexes(ctx context.Context, log core.Log, items []messages.Item, outcomes []messages.Outcome, before uint64) {
+	var places []int
+	var again []messages.Item
+	for i, o := range outcomes {
+		if o.Index == 0 && o.Err == nil && items[i].Key != "" {
+			places, again = append(places, i), append(again, items[i])
+		}
 	}
-	if key == "" {
-		return log.Append(ctx, value)
+	if len(again) == 0 {
+		return
 	}
-	ordinal := a.keyed.Add(1)
-	index, err := log.AppendKeyed(ctx, key, value)
-	// Later keys of this node may have pushed this one out, and a repeat would then be a
-	// second entry.
-	if err != nil || index != 0 || a.keyed.Add(1)-ordinal > messages.RetryWindow/2 {
-		return index, err
+	if status, err := log.Status(ctx); err != nil || status.Version > 1 {
+		return
 	}
-	index, _ = log.AppendKeyed(ctx, key, value) // The entry is committed, whatever becomes of this.
-	return index, nil
+	// Later keys of this node may have pushed these out, and a repeat would then be a second entry.
+	if a.keyed.Add(uint64(len(again)))-before > messages.RetryWindow/2 {
+		return
+	}
+	found, _ := log.AppendAll(ctx, again)
+	for i, o := range found {
+		outcomes[places[i]].Index = o.Index
+	}
 }
 
-var errAppendQuery = fmt.Errorf("%w: the query must be empty or key=KEY, percent-encoded; the value is the body", messages.ErrInvalid)
-
-// keyIn is as strict as nameIn, and for the same reason.
-func keyIn(query string) (string, error) {
-	if query == "" {
-		return "", nil
+// appendOutcome appends a line of JSON. An index that is not known is null.
+func appendOutcome(lines []byte, o messages.Outcome) []byte {
+	switch {
+	case o.Err != nil:
+		_, failure := classify(o.Err)
+		return appendJSON(lines, failure)
+	case o.Index == 0:
+		return append(lines, "{\"index\":null}\n"...)
 	}
-	escaped, found := strings.CutPrefix(query, "key=")
-	key, err := url.QueryUnescape(escaped)
-	if !found || err != nil || strings.ContainsAny(escaped, "&;") {
-		return "", errAppendQuery
-	}
-	return key, CheckKey(key)
+	lines = strconv.AppendUint(append(lines, `{"index":`...), uint64(o.Index), 10)
+	return append(lines, "}\n"...)
 }

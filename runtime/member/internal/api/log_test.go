@@ -1,10 +1,8 @@
 package api
 
 import (
-	"bufio"
 	"bytes"
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"iter"
@@ -24,10 +22,10 @@ import (
 
 // fill appends one entry an epoch.
 func (f fixture) fill(t *testing.T, count int, value []byte) {
-	log, err := f.Log.Open(t.Context())
+	log, err := f.Node.Log(t.Context())
 	require.NoError(t, err)
 	for range count {
-		_, err := log.Append(t.Context(), value)
+		_, err := log.AppendKeyed(t.Context(), "", value)
 		require.NoError(t, err)
 	}
 }
@@ -106,32 +104,12 @@ func TestLogAnswersAsDocumented(t *testing.T) {
 	require.Contains(t, body, "/v1/log takes GET or POST")
 
 	_, body = f.curl(t, "GET /v1/status", "Bearer "+token, nil)
-	require.Contains(t, body, `"open":[],"log":{"first":1,"last":3,"waiting":0,"waiting_bytes":0,"behind":0,"members":[1]}`)
+	require.Contains(t, body, `"open":[],"log":{"first":1,"last":3,"waiting":0,"waiting_bytes":0,"behind":0,"members":[1]`)
 	_, body = f.curl(t, "GET /metrics", "Bearer "+token, nil)
 	for _, line := range []string{"open_scopes 0", "log_last_index 3", "log_first_index 1", "log_waiting_entries 0", "log_behind_entries 0", "append_duration_seconds_count 4"} {
 		require.Contains(t, body, "\nshun_"+line+"\n")
 	}
-	require.Equal(t, "{\"index\":null}\n", string(Appended{}.appendLine(nil)))
-}
-
-func FuzzEntryLine(f *testing.F) {
-	for _, value := range []string{"", `"\`, "ü😀\ufffd", "\x00\x1b\x7f\r\n\u0085\u009b\u2028\u202e", "\xff", strings.Repeat("a😀\x00", 40)} {
-		f.Add([]byte(value))
-	}
-	f.Fuzz(func(t *testing.T, value []byte) {
-		var line bytes.Buffer
-		w := bufio.NewWriterSize(&line, 16) // so that its end falls everywhere
-		WriteEntry(w, messages.Entry{Index: 7, Origin: 2, Value: value})
-		require.NoError(t, w.Flush())
-		require.Regexp(t, `^\{"index":7,"origin":2,[^\p{Cc}\x{2028}\x{202e}]*\n$`, line.String())
-		var got struct {
-			Text  *string `json:"value"`
-			Value []byte  `json:"value_base64"`
-		}
-		require.NoError(t, json.Unmarshal(line.Bytes(), &got))
-		require.Equal(t, append([]byte{}, value...), got.Value)
-		require.Equal(t, asText(value), got.Text)
-	})
+	require.Equal(t, "{\"index\":null}\n", string(appendOutcome(nil, messages.Outcome{})))
 }
 
 func TestEntryThatIsTooLargeOrCutShortIsNotAppended(t *testing.T) {
@@ -154,7 +132,7 @@ func TestEntryThatIsTooLargeOrCutShortIsNotAppended(t *testing.T) {
 
 func TestAppendsAreLimitedAndLeaveWithTheirClients(t *testing.T) {
 	f := newFixture(t, 4)
-	a := newAppender(f.Log, f.metrics.appends)
+	a := f.appender
 	post := func(ctx context.Context, value string) error {
 		return a.serve(httptest.NewRecorder(), authorized(ctx, http.MethodPost, pathLog, strings.NewReader(value)))
 	}
@@ -227,7 +205,7 @@ func TestFollowerGetsEachEntryAndIsToldOfAStop(t *testing.T) {
 
 func TestSyncedReadWaitsForAQuorum(t *testing.T) {
 	f := newFixture(t, 4)
-	rd := newReader(f.Log, f.room)
+	rd := f.reader
 	require.NoError(t, rd.requests.take(maxReads-1))
 	get := func(ctx context.Context, query string) error {
 		return rd.serve(httptest.NewRecorder(), authorized(ctx, http.MethodGet, pathLog+query, nil))
@@ -246,12 +224,7 @@ func TestSyncedReadWaitsForAQuorum(t *testing.T) {
 }
 
 func BenchmarkAppendHandler(b *testing.B) {
-	node, err := runtime.NewNode(nil, 1, 1, new(runtime.MemoryNetwork).Link(1))
-	require.NoError(b, err)
-	defer func() { require.NoError(b, node.Close()) }()
-	log, err := NewLog(b.Context(), node, runtime.WithKeep(100_000))
-	require.NoError(b, err)
-	handler := NewHandler(Backend{Node: node, Log: log}, token, NewMetrics())
+	handler := NewHandler(Backend{Node: newLone(b, 1, runtime.WithKeep(100_000)), Tokens: lookup}, NewMetrics())
 	b.ReportAllocs()
 	b.SetParallelism(128)
 	b.RunParallel(func(pb *testing.PB) {

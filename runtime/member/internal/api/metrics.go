@@ -1,6 +1,7 @@
 package api
 
 import (
+	"errors"
 	"net/http"
 	"strconv"
 
@@ -10,6 +11,7 @@ import (
 
 	"github.com/shunbft/shun/actors/dmm"
 	"github.com/shunbft/shun/internal/version"
+	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/member/internal/stall"
 )
@@ -26,7 +28,7 @@ func NewMetrics() *Metrics {
 	}
 	return &Metrics{
 		agreements: seconds("shun_agree_duration_seconds", "Time from a client's proposal to its answer."),
-		appends:    seconds("shun_append_duration_seconds", "Time from a client's append to its commit."),
+		appends:    seconds("shun_append_duration_seconds", "Time from a client's append, or batch of them, to its commit."),
 		commits:    seconds("shun_commit_duration_seconds", "Time that a commit to the store takes."),
 	}
 }
@@ -44,11 +46,18 @@ func (j timedJournal) Commit(b dmm.Batch) error {
 	return j.Journal.Commit(b)
 }
 
-func (m *Metrics) watch(s *server) http.Handler {
+func (m *Metrics) watch(s *server) func(http.ResponseWriter, *http.Request) error {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(m.agreements, m.appends, m.commits, nodeCollector{s},
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
+	exposition := promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
+	return func(w http.ResponseWriter, r *http.Request) error {
+		if err := s.ailment(); errors.Is(err, messages.ErrClosed) {
+			return err
+		}
+		exposition.ServeHTTP(w, r)
+		return nil
+	}
 }
 
 // nodeCollector reads the node and the link at each scrape.
@@ -63,7 +72,7 @@ func (c nodeCollector) Collect(out chan<- prometheus.Metric) {
 		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(v.err), v.err)
 		return
 	}
-	node, log, r, call := v.node, v.log, c.readiness(v, stale), c.Store()
+	node, log, r, call := v.node, v.logStatus(), c.readiness(v, stale), c.Node.Store()
 	var labels prometheus.Labels
 	emit := func(kind prometheus.ValueType, name string, value float64, help string) {
 		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("shun_"+name, help, nil, labels), kind, value)
@@ -74,7 +83,7 @@ func (c nodeCollector) Collect(out chan<- prometheus.Metric) {
 	gauge := func(name string, value int, help string) { emit(prometheus.GaugeValue, name, float64(value), help) }
 	oneIf := map[bool]int{true: 1}
 
-	gauge("ready", oneIf[r.problem == ""], "Whether the node has a quorum and has caught up.")
+	gauge("ready", oneIf[r.problem == ""], "Whether the node has a quorum, has caught up and is not stuck.")
 	gauge("catching_up", oneIf[r.catchingUp], "Whether the node is fetching what it has missed.")
 	gauge("behind_names", node.Behind, "Decided names that the node knows that it lacks. There may be many more.")
 	emit(prometheus.GaugeValue, "stale_seconds", stale.Seconds(), "The age of the node's own figures, if it did not answer in time.")
@@ -86,31 +95,39 @@ func (c nodeCollector) Collect(out chan<- prometheus.Metric) {
 		counter("api_refused", l.refused.Load(), "Clients refused for lack of connections.")
 	}
 	gauge("open_scopes", len(node.Open), "Scopes in memory, other than the log.")
-	if log != nil {
-		emit(prometheus.GaugeValue, "log_last_index", float64(log.Last), "The last index that is committed here.")
-		emit(prometheus.GaugeValue, "log_first_index", float64(log.First), "The first index that is kept here.")
-		emit(prometheus.GaugeValue, "log_behind_entries", float64(log.Behind), "How many more entries t+1 peers say that they have committed.")
-		gauge("log_waiting_entries", log.Waiting, "Entries accepted here and not yet committed.")
-		gauge("log_waiting_bytes", log.WaitingBytes, "Bytes of those entries.")
-	}
+	emit(prometheus.GaugeValue, "log_last_index", float64(log.Last), "The last index that is committed here.")
+	emit(prometheus.GaugeValue, "log_first_index", float64(log.First), "The first index that is kept here.")
+	emit(prometheus.GaugeValue, "log_behind_entries", float64(log.Behind), "How many more entries t+1 peers say that they have committed.")
+	gauge("log_waiting_entries", log.Waiting, "Entries accepted here and not yet committed.")
+	gauge("log_waiting_bytes", log.WaitingBytes, "Bytes of those entries.")
+	gauge("log_version", int(log.Version), "The version of the log, or 0 until it is open.")
+	counter("log_skips", log.Skips, "Times that the node has skipped to a checkpoint.")
 	counter("decisions", node.Counters.Decisions, "Names decided.")
 	counter("coins", node.Counters.Coins, "Coin rounds started.")
 	counter("sent_packets", node.Counters.Messages, "Packets sent to peers.")
 	counter("sent_bytes", node.Counters.Bytes, "Bytes of those packets.")
 	counter("faults", node.Counters.Faults, "Acts of misbehaviour by peers.")
+	for _, o := range v.origins() {
+		labels = prometheus.Labels{"origin": strconv.Itoa(int(o.ID))}
+		counter("log_origin_entries", o.Entries, "Entries of the origin that were committed, repeats among them.")
+		counter("log_origin_bytes", o.Bytes, "Bytes of their values.")
+	}
 	for _, op := range []stall.Operation{stall.Commit, stall.Read} {
 		labels = prometheus.Labels{"operation": string(op)}
 		gauge("store_stalled", oneIf[call.Stalled() && call.Operation == op], "Whether a call to the store has stalled.")
 	}
 	labels = prometheus.Labels{"version": version.String()}
 	gauge("build_info", 1, "The version of this program.")
-	for _, p := range c.Peers() {
+	for _, p := range c.Node.Peers() {
 		labels = prometheus.Labels{"peer": strconv.Itoa(int(p.ID)), "version": p.Version}
 		gauge("peer_build_info", 1, "The version that the peer last stated, if any.")
 		labels = prometheus.Labels{"peer": strconv.Itoa(int(p.ID))}
 		gauge("peer_connected", oneIf[p.Connected], "Whether mail flows both ways.")
 		gauge("peer_held", oneIf[node.Held.Has(p.ID)], "Whether the peer is shunned or owes a reveal.")
 		gauge("peer_shunned", oneIf[node.Shunned.Has(p.ID)], "Whether the peer was caught lying.")
+		gauge("peer_other_start", oneIf[log.OtherStart.Has(p.ID)], "Whether the peer's log has another start or version.")
+		gauge("peer_other_snapshot", oneIf[log.OtherSnapshot.Has(p.ID)], "Whether the peer's checkpoint differs from this node's.")
+		gauge("peer_disputes", oneIf[node.Disputed.Has(p.ID)], "Whether the peer says that this node has forgotten something.")
 		gauge("peer_queued_bytes", p.QueuedBytes, "Mail that the peer has yet to acknowledge.")
 		counter("peer_dropped_packets", p.Dropped, "Expendable packets dropped for lack of room.")
 		counter("peer_connects", p.Connects, "Times that the peer became connected.")

@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -15,15 +16,51 @@ const maxLook = 5 * time.Second
 // view is a node's description of itself. Its lists are shared, and never changed.
 type view struct {
 	node messages.Status
-	log  *client.LogStatus
-	err  error
-	at   time.Time
+	// log is nil until the log is open.
+	log        *messages.LogStatus
+	standstill standstill
+	err        error
+	at         time.Time
+}
+
+// next returns the view that follows. The log never ends, so it is left out of the open scopes.
+func (v view) next(node messages.Status, err error) view {
+	next := view{node: node, err: err, at: time.Now()}
+	next.node.Open = slices.DeleteFunc(slices.Clone(node.Open), func(s messages.Scope) bool { return s.Kind == messages.KindLog })
+	if len(node.Logs) > 0 {
+		next.log = &node.Logs[0]
+	}
+	next.standstill = v.standstill.after(v.log, next.log, node.Self, next.at)
+	return next
+}
+
+// logStatus describes a log that is not open as an empty one.
+func (v view) logStatus() client.LogStatus {
+	s := v.log
+	if s == nil {
+		return client.LogStatus{First: 1}
+	}
+	return client.LogStatus{
+		First: s.First, Last: s.Last, Waiting: s.Waiting, WaitingBytes: s.WaitingBytes, Behind: s.Behind,
+		Members: s.Peers.With(v.node.Self) &^ s.OtherStart,
+		Version: s.Version, Skips: s.Skips, OtherStart: s.OtherStart, OtherSnapshot: s.OtherSnapshot,
+	}
+}
+
+func (v view) origins() (all []client.Origin) {
+	if v.log == nil {
+		return nil
+	}
+	for id := range v.node.Committee.Everyone().All() {
+		all = append(all, client.Origin{ID: id, Entries: v.log.Origins[id-1].Entries, Bytes: v.log.Origins[id-1].Bytes})
+	}
+	return all
 }
 
 // observer asks a node for its status, one question at a time however many wait. A node answers
 // between turns, and so not while its store stalls. The last answer then has to do.
 type observer struct {
-	ask func(context.Context) (messages.Status, *client.LogStatus, error)
+	ask func(context.Context) (messages.Status, error)
 
 	mu     sync.Mutex
 	last   view
@@ -68,9 +105,9 @@ func (o *observer) request() <-chan struct{} {
 // run ends when nobody waits. A node that stops fails the question.
 func (o *observer) run() {
 	for answered := o.take(); answered != nil; answered = o.take() {
-		node, log, err := o.ask(context.Background())
+		node, err := o.ask(context.Background())
 		o.mu.Lock()
-		o.last = view{node, log, err, time.Now()}
+		o.last = o.last.next(node, err)
 		o.mu.Unlock()
 		close(answered)
 	}

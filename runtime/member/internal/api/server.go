@@ -1,7 +1,7 @@
 package api
 
 import (
-	"crypto/subtle"
+	_ "embed" // for the description
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -10,54 +10,45 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/shunbft/shun/client"
-	"github.com/shunbft/shun/messages"
-	"github.com/shunbft/shun/runtime"
-	"github.com/shunbft/shun/runtime/member/internal/config"
-	"github.com/shunbft/shun/runtime/member/internal/stall"
-	"github.com/shunbft/shun/runtime/transport"
+	"github.com/shunbft/shun/runtime/member/internal/core"
+	"github.com/shunbft/shun/runtime/member/internal/tokens"
 )
 
 // Backend is what the API serves.
 type Backend struct {
-	Node    *runtime.Node
-	Log     *Log
-	Cluster transport.Cluster
-	Names   map[messages.ID]config.Name
-	// Peers is the link's method of that name.
-	Peers func() []transport.PeerStatus
-	// Store returns the call to the store that is under way, and DroppedLines counts lost
-	// diagnostics. These and Listener may be nil.
-	Store        func() stall.Call
+	Node   core.Node
+	Tokens Lookup
+	// DroppedLines counts lost diagnostics. It and Listener may be nil.
 	DroppedLines func() uint64
 	Listener     *Listener
 }
 
-// HasQuorum reports that n−t members, this one included, are connected.
-func (b Backend) HasQuorum() bool {
-	members := 1
-	for _, p := range b.Peers() {
-		if p.Connected {
-			members++
-		}
-	}
-	return members >= b.Cluster.Committee.Quorum()
-}
-
 type server struct {
 	Backend
-	token   string
-	metrics *Metrics
-	routes  map[string]route
+	// identity is the value of headerCluster. Clients keep to it, so it never changes for a log.
+	identity []string
+	routes   map[string]route
 
 	timeouts timeouts
 	room     *quota
 	values   *values
+	appender *appender
+	reader   *reader
 	observer observer
 }
 
-// route has a handler for each method of a path.
-type route map[string]func(http.ResponseWriter, *http.Request) error
+// route has an endpoint for each method of a path.
+type route map[string]endpoint
+
+type endpoint struct {
+	serve func(http.ResponseWriter, *http.Request) error
+	// anyOf are the sets of rights that open it. With none, it needs no token.
+	anyOf []tokens.Rights
+}
+
+func needs(serve func(http.ResponseWriter, *http.Request) error, anyOf ...tokens.Rights) endpoint {
+	return endpoint{serve, anyOf}
+}
 
 // Values of headers, which all answers share.
 var (
@@ -66,63 +57,71 @@ var (
 	noSniff   = []string{"nosniff"}
 )
 
-// NewHandler returns the API of a node, and starts to report the node in metrics.
-func NewHandler(b Backend, token string, metrics *Metrics) http.Handler {
-	s := &server{Backend: b, token: token, metrics: metrics, timeouts: defaultTimeouts, room: newAnswerRoom(b.Cluster.Committee.N)}
-	s.values = newValues(b.Node, b.Cluster.Committee.N, s.room, metrics.agreements)
+// NewHandler returns the API of a node. It watches the node, for readiness and metrics, until that stops.
+func NewHandler(b Backend, metrics *Metrics) http.Handler {
+	cluster := b.Node.Cluster()
+	s := &server{Backend: b, identity: []string{cluster.Fingerprint()}, timeouts: defaultTimeouts, room: newAnswerRoom(cluster.Committee.N)}
+	s.values = newValues(b.Node, cluster.Committee.N, s.room, metrics.agreements)
+	s.appender = newAppender(b.Node, metrics.appends)
+	s.reader = newReader(b.Node, b.Tokens, s.room, s.problem)
 	s.observe()
-	exposition := metrics.watch(s)
 	s.routes = map[string]route{
-		pathAgree:  {http.MethodPost: s.values.agree},
-		pathValue:  {http.MethodGet: s.values.get},
-		pathClose:  {http.MethodPost: s.values.closeName},
-		pathLog:    {http.MethodPost: newAppender(b.Log, metrics.appends).serve, http.MethodGet: newReader(b.Log, s.room).serve},
-		pathStatus: {http.MethodGet: s.status},
-		pathHealth: {http.MethodGet: s.health},
-		pathReady:  {http.MethodGet: s.ready},
-		pathMetrics: {http.MethodGet: func(w http.ResponseWriter, r *http.Request) error {
-			exposition.ServeHTTP(w, r)
-			return nil
-		}},
+		pathAgree: {http.MethodPost: needs(s.values.agree, tokens.Append)},
+		pathValue: {http.MethodGet: needs(s.values.get, tokens.Read)},
+		// Closing makes the node one of the t faulty ones for a name.
+		pathClose:   {http.MethodPost: needs(s.values.closeName, tokens.All)},
+		pathLog:     {http.MethodPost: needs(s.appender.serve, tokens.Append), http.MethodGet: needs(s.reader.serve, tokens.Read)},
+		pathBatch:   {http.MethodPost: needs(s.appender.serveBatch, tokens.Append)},
+		pathStatus:  {http.MethodGet: needs(s.status, tokens.Read, tokens.Metrics)},
+		pathMetrics: {http.MethodGet: needs(metrics.watch(s), tokens.Metrics)},
+		pathHealth:  {http.MethodGet: {serve: s.health}},
+		pathReady:   {http.MethodGet: {serve: s.ready}},
+		pathOpenAPI: {http.MethodGet: {serve: describe}},
 	}
 	return s
 }
 
 // ServeHTTP does without a ServeMux, whose refusals are not JSON.
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	x := &exchange{ResponseWriter: w, control: http.NewResponseController(w), timeouts: s.timeouts, room: s.room}
-	x.serve(r, s.dispatch)
+	newExchange(w, s.timeouts, s.room).serve(r, s.dispatch)
 }
 
 func (s *server) dispatch(w http.ResponseWriter, r *http.Request) error {
 	route, known := s.routes[r.URL.Path]
-	serve := route[r.Method]
+	e, get := route[r.Method], route[http.MethodGet]
 	if r.Method == http.MethodHead {
-		serve = route[http.MethodGet]
+		e = get
+	}
+	if open := get.serve != nil && get.anyOf == nil && e.anyOf == nil; !open {
+		if err := s.Tokens.check(r, e.anyOf...); err != nil {
+			return err
+		}
+		if err := s.checkCluster(w, r); err != nil {
+			return err
+		}
 	}
 	switch {
-	case r.URL.Path != pathHealth && r.URL.Path != pathReady && !s.authorized(r):
-		w.Header().Set("WWW-Authenticate", "Bearer")
-		return fmt.Errorf(`%w: send "Authorization: Bearer" and the content of the node's api.token`, client.ErrUnauthorized)
 	case !known:
 		return fmt.Errorf("%w: %.100q", errRoute, r.URL.Path)
-	case serve == nil:
+	case e.serve == nil:
 		methods := slices.Sorted(maps.Keys(route))
 		w.Header().Set("Allow", strings.Join(methods, ", "))
 		return fmt.Errorf("%w: %s takes %s", errMethod, r.URL.Path, strings.Join(methods, " or "))
 	}
-	return s.qualify(serve(w, r))
+	return s.qualify(e.serve(w, r))
 }
 
-func (s *server) authorized(r *http.Request) bool {
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	return strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare([]byte(token), []byte(s.token)) == 1
+//go:embed openapi.json
+var description []byte
+
+func describe(w http.ResponseWriter, _ *http.Request) error {
+	writeWhole(w, http.StatusOK, typeJSON, description)
+	return nil
 }
 
 // reply writes an answer whole. A large one, such as a status with many names, needs room.
 func reply[T any](w http.ResponseWriter, status int, body T) {
-	text, _ := json.Marshal(body) // None of the API's types can fail.
-	text = append(text, '\n')
+	text := appendJSON(nil, body)
 	if x, ok := w.(*exchange); ok && status == http.StatusOK && len(text) > smallAnswer {
 		if err := x.room.take(int64(len(text))); err != nil {
 			status, refusal := classify(err)
@@ -131,8 +130,19 @@ func reply[T any](w http.ResponseWriter, status int, body T) {
 		}
 		defer x.room.give(int64(len(text)))
 	}
-	w.Header()["Content-Type"], w.Header()["X-Content-Type-Options"] = typeJSON, noSniff
-	w.Header().Set("Content-Length", strconv.Itoa(len(text)))
+	writeWhole(w, status, typeJSON, text)
+}
+
+func appendJSON(lines []byte, body any) []byte {
+	text, _ := json.Marshal(body) // None of the API's types can fail.
+	return append(append(lines, text...), '\n')
+}
+
+// writeWhole states the length, so that an answer that is cut short fails behind a proxy too.
+func writeWhole(w http.ResponseWriter, status int, kind []string, body []byte) {
+	header := w.Header()
+	header["Content-Type"], header["X-Content-Type-Options"] = kind, noSniff
+	header["Content-Length"] = []string{strconv.Itoa(len(body))}
 	w.WriteHeader(status)
-	_, _ = w.Write(text) // It fails only if the client has gone or stalled.
+	_, _ = w.Write(body) // It fails only if the client has gone or stalled.
 }

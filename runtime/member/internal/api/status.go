@@ -12,20 +12,21 @@ func (s *server) status(w http.ResponseWriter, _ *http.Request) error {
 	if v.err != nil {
 		return v.err
 	}
-	r := s.readiness(v, stale)
+	r, cluster := s.readiness(v, stale), s.Node.Cluster()
 	status := client.Status{
-		ID: s.Node.ID(), Name: string(s.Names[s.Node.ID()]), N: s.Cluster.Committee.N, T: s.Cluster.Committee.T,
-		Coin: s.Cluster.Coin.String(), Sharing: s.Cluster.Sharing.String(), Cluster: s.Cluster.Fingerprint(),
-		Peers: []client.Peer{}, Open: []client.Scope{}, Log: v.log,
+		ID: s.Node.ID(), Name: string(cluster.Names[s.Node.ID()]), N: cluster.Committee.N, T: cluster.Committee.T,
+		Coin: cluster.Coin.String(), Sharing: cluster.Sharing.String(), Cluster: cluster.Fingerprint(),
+		Peers: []client.Peer{}, Open: []client.Scope{}, Log: new(v.logStatus()), Origins: v.origins(),
 		Condition: client.Condition{
 			Version: version.String(), Ready: r.problem == "", Problem: r.problem, CatchingUp: r.catchingUp,
 			NamesBehind: v.node.Behind, StaleSeconds: stale.Seconds(), DroppedLines: s.DroppedLines(),
 		},
 	}
-	for _, p := range s.Peers() {
+	for _, p := range s.Node.Peers() {
 		peer := client.Peer{
-			ID: p.ID, Name: string(s.Names[p.ID]), Address: string(s.Cluster.Members[p.ID-1].Address), Connected: p.Connected, Version: p.Version,
+			ID: p.ID, Name: string(cluster.Names[p.ID]), Address: string(cluster.Members[p.ID-1].Address), Connected: p.Connected, Version: p.Version,
 			Held: v.node.Held.Has(p.ID), Shunned: v.node.Shunned.Has(p.ID), QueuedBytes: p.QueuedBytes,
+			Disputes: v.node.Disputed.Has(p.ID),
 		}
 		if p.Err != nil {
 			peer.Problem = p.Err.Error()

@@ -13,20 +13,29 @@ import (
 // firstChunk is the room that a body of unknown length starts with.
 const firstChunk = 4 << 10
 
-// ErrValueSize is the refusal of a value that is over the limit.
-var ErrValueSize = fmt.Errorf("%w: a value has at most %d bytes", messages.ErrTooLarge, messages.MaxPayload)
+// bodyLimit is the most bytes of a request's body, and what the body is.
+type bodyLimit struct {
+	most int
+	of   string
+}
 
-// valueIn reads a request's body into space that it takes from room: at once if the length
-// is stated, and otherwise as it comes. On success the caller must give back len(value).
-func valueIn(r *http.Request, room *quota) (value []byte, err error) {
-	if r.ContentLength > messages.MaxPayload {
-		return nil, ErrValueSize
+var valueLimit = bodyLimit{messages.MaxPayload, "value"}
+
+func (l bodyLimit) exceeded() error {
+	return fmt.Errorf("%w: a %s has at most %d bytes", messages.ErrTooLarge, l.of, l.most)
+}
+
+// bodyIn reads a request's body into space that it takes from room: at once if the length
+// is stated, and otherwise as it comes. On success the caller must give back len(body).
+func bodyIn(r *http.Request, limit bodyLimit, room *quota) (body []byte, err error) {
+	if r.ContentLength > int64(limit.most) {
+		return nil, limit.exceeded()
 	}
 	var space []byte
-	defer func() { room.give(int64(len(space) - len(value))) }()
+	defer func() { room.give(int64(len(space) - len(body))) }()
 	for filled, size := 0, int(r.ContentLength); ; {
 		if r.ContentLength < 0 {
-			size = min(max(2*filled, firstChunk), messages.MaxPayload+1)
+			size = min(max(2*filled, firstChunk), limit.most+1)
 		}
 		if err := room.take(int64(size - len(space))); err != nil {
 			return nil, err
@@ -34,10 +43,10 @@ func valueIn(r *http.Request, room *quota) (value []byte, err error) {
 		space = append(make([]byte, 0, size), space...)[:size]
 		n, err := fill(r.Body, space[filled:])
 		switch filled += n; {
-		case filled > messages.MaxPayload:
-			return nil, ErrValueSize
+		case filled > limit.most:
+			return nil, limit.exceeded()
 		case errors.Is(err, os.ErrDeadlineExceeded):
-			return nil, fmt.Errorf("%w: only %d bytes of the value came in time, and nothing was done", errTimeout, filled)
+			return nil, fmt.Errorf("%w: only %d bytes of the %s came in time, and nothing was done", errTimeout, filled, limit.of)
 		case int64(filled) == r.ContentLength, r.ContentLength < 0 && errors.Is(err, io.EOF):
 			r.Body = http.NoBody
 			if filled < size {
@@ -45,7 +54,7 @@ func valueIn(r *http.Request, room *quota) (value []byte, err error) {
 			}
 			return space, nil
 		case err != nil:
-			return nil, fmt.Errorf("%w: cannot read the value: %w", messages.ErrInvalid, err)
+			return nil, fmt.Errorf("%w: cannot read the %s: %w", messages.ErrInvalid, limit.of, err)
 		}
 	}
 }

@@ -14,8 +14,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/shunbft/shun/client"
+	"github.com/shunbft/shun/internal/apijson"
 	"github.com/shunbft/shun/messages"
-	"github.com/shunbft/shun/runtime"
+	"github.com/shunbft/shun/runtime/member/internal/core"
 )
 
 const (
@@ -31,7 +32,7 @@ const (
 
 // values serves the agreements on names.
 type values struct {
-	node      *runtime.Node
+	node      core.Node
 	durations prometheus.Observer
 
 	waiting, lookups, uploads quota
@@ -52,7 +53,7 @@ type answerKey struct {
 	subset bool
 }
 
-func newValues(node *runtime.Node, n int, room *quota, durations prometheus.Observer) *values {
+func newValues(node core.Node, n int, room *quota, durations prometheus.Observer) *values {
 	return &values{
 		node: node, durations: durations,
 		waiting: quota{most: maxWaiting, of: "requests may wait for decisions"},
@@ -73,7 +74,7 @@ func (v *values) agree(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	defer v.waiting.give(1)
-	value, err := valueIn(r, &v.uploads)
+	value, err := bodyIn(r, valueLimit, &v.uploads)
 	if err != nil {
 		return err
 	}
@@ -136,6 +137,17 @@ func (v *values) await(ctx context.Context, name string) (messages.ValueDecision
 	}
 }
 
+func decisionOf(d messages.ValueDecision, subset bool) client.Decision {
+	out := client.Decision{Name: d.Name, Value: d.Value, Backed: d.Backed}
+	for _, p := range d.Subset {
+		out.Proposers = out.Proposers.With(p.Proposer)
+	}
+	if subset {
+		out.Subset = d.Subset
+	}
+	return out
+}
+
 func (v *values) answer(w http.ResponseWriter, d client.Decision) error {
 	size := len(d.Value)
 	for _, p := range d.Subset {
@@ -143,7 +155,7 @@ func (v *values) answer(w http.ResponseWriter, d client.Decision) error {
 	}
 	return v.answers.use(answerKey{d.Name, d.Subset != nil}, d, size, func(d client.Decision) {
 		w.Header()["Content-Type"], w.Header()["X-Content-Type-Options"] = typeJSON, noSniff
-		_ = WriteDecision(w, d) // It fails only if the client has gone or stalled.
+		_ = apijson.WriteDecision(w, d) // It fails only if the client has gone or stalled.
 	})
 }
 

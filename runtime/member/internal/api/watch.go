@@ -5,13 +5,13 @@ import (
 	"sync"
 
 	"github.com/shunbft/shun/messages"
-	"github.com/shunbft/shun/runtime"
+	"github.com/shunbft/shun/runtime/member/internal/core"
 )
 
 // watcher tells requests when to look a name up again. The node's own AwaitValue would open
 // the name, and a mistyped one would stay open for good.
 type watcher struct {
-	node *runtime.Node
+	node core.Node
 
 	mu      sync.Mutex
 	waiters map[string]map[chan struct{}]bool
@@ -20,7 +20,7 @@ type watcher struct {
 	stop context.CancelFunc
 }
 
-func newWatcher(node *runtime.Node) *watcher {
+func newWatcher(node core.Node) *watcher {
 	return &watcher{node: node, waiters: map[string]map[chan struct{}]bool{}}
 }
 

@@ -102,7 +102,7 @@ func (e *Era[R]) hasQuorum() bool {
 
 func (e *Era[R]) openLog(ctx context.Context) (err error) {
 	options := []runtime.LogOption{runtime.WithKeep(e.cluster.Keep), runtime.WithRate(e.cluster.Rate)}
-	if !e.cluster.StateMachine {
+	if e.cluster.LogVersion < 2 {
 		e.log, err = e.OpenLog(ctx, logName, options...)
 		return err
 	}
