@@ -28,6 +28,11 @@ func Read(path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	return Decode(path, data)
+}
+
+// Decode is [Read] for the bytes of a file.
+func Decode(path string, data []byte) (_ []byte, err error) {
 	if len(data) > MaxSize {
 		return nil, fmt.Errorf("%s: the file has more than %d bytes", path, MaxSize)
 	}

@@ -19,7 +19,7 @@ func answerWith(t *testing.T, a *member, cert tls.Certificate, auth tls.ClientAu
 		server := tls.Server(far, &tls.Config{Certificates: []tls.Certificate{cert}, ClientAuth: auth, SessionTicketsDisabled: true})
 		served <- server.HandshakeContext(t.Context())
 	}()
-	_, calling = a.secure(t.Context(), near, a.peer(2))
+	_, calling = a.secure(t.Context(), near, a.peer(2), protocolMail)
 	require.NoError(t, near.Close())
 	return calling, <-served
 }

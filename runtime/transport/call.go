@@ -84,7 +84,7 @@ func (l *Link) open(ctx context.Context, p *peer, hello metadata.MD) (linkpb.Lin
 	}
 	context.AfterFunc(ctx, func() { _ = raw.Close() })
 	corked := &cork{Conn: raw}
-	conn, err := l.secure(ctx, corked, p)
+	conn, err := l.secure(ctx, corked, p, protocolMail)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -3,17 +3,11 @@ package transport
 import (
 	"crypto/ed25519"
 	"crypto/sha256"
-	"encoding/base64"
 	"encoding/hex"
-	"errors"
 	"fmt"
-	"net"
-	"net/netip"
-	"regexp"
 	"slices"
-	"strconv"
-	"strings"
 
+	"github.com/shunbft/shun/internal/identity"
 	"github.com/shunbft/shun/messages"
 )
 
@@ -103,13 +97,11 @@ func (c Cluster) roster() string {
 // PublicKey is a member's Ed25519 key. As text it is "ed25519:" and its base64.
 type PublicKey [ed25519.PublicKeySize]byte
 
-const keyPrefix = "ed25519:"
-
 // PublicKeyOf returns the public half of a private key.
 func PublicKeyOf(key ed25519.PrivateKey) PublicKey { return PublicKey(key[ed25519.SeedSize:]) }
 
 // String returns the key as text.
-func (k PublicKey) String() string { return keyPrefix + base64.StdEncoding.EncodeToString(k[:]) }
+func (k PublicKey) String() string { return identity.KeyText(k) }
 
 // MarshalText returns the key as text.
 func (k PublicKey) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
@@ -117,36 +109,15 @@ func (k PublicKey) MarshalText() ([]byte, error) { return []byte(k.String()), ni
 // UnmarshalText reads what String returns. Its error does not repeat the text,
 // which may be a private key pasted by mistake.
 func (k *PublicKey) UnmarshalText(text []byte) error {
-	encoded, ok := strings.CutPrefix(string(text), keyPrefix)
-	raw, err := base64.StdEncoding.Strict().DecodeString(encoded)
-	if !ok || err != nil || len(raw) != len(k) {
-		return errors.New(`bad key: it must be "ed25519:" and 44 characters of base64`)
+	key, err := identity.ParseKey(text)
+	if err == nil {
+		*k = key
 	}
-	*k = PublicKey(raw)
-	return nil
+	return err
 }
 
 // Address is where a member is dialled: a host name or IP address, and a port.
 type Address string
 
-// hostName asks for a letter in the last label, or 10.0.0.256 would be a name.
-var hostName = regexp.MustCompile(`^([\w-]+\.)*[\w-]*[A-Za-z][\w-]*\.?$`)
-
 // Validate returns an error unless the address could be dialled. It looks no name up.
-func (a Address) Validate() error {
-	host, port, err := net.SplitHostPort(string(a))
-	if err != nil {
-		return fmt.Errorf("bad address %q: write host:port, or [IPv6]:port", a)
-	}
-	if number, err := strconv.ParseUint(port, 10, 16); err != nil || number == 0 {
-		return fmt.Errorf("bad address %q: the port must be a number from 1 to 65535", a)
-	}
-	ip, err := netip.ParseAddr(host)
-	switch {
-	case host == "" || ip.IsUnspecified():
-		return fmt.Errorf("bad address %q: it needs a host that others can dial", a)
-	case err != nil && !hostName.MatchString(host):
-		return fmt.Errorf("bad address %q: %q is neither a host name nor an IP address", a, host)
-	}
-	return nil
-}
+func (a Address) Validate() error { return identity.CheckAddress(string(a)) }

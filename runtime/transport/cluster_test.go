@@ -28,7 +28,7 @@ func TestPublicKeyAsText(t *testing.T) {
 	require.NoError(t, read.UnmarshalText(text))
 	require.Equal(t, key, read)
 
-	for _, bad := range [][]byte{nil, text[len(keyPrefix):], text[:len(text)-4], append(text, 'A')} {
+	for _, bad := range [][]byte{nil, text[len("ed25519:"):], text[:len(text)-4], append(text, 'A')} {
 		require.ErrorContains(t, read.UnmarshalText(bad), "bad key")
 	}
 }

@@ -12,6 +12,8 @@
 // stays away, it drops the mail of scopes that have ended; the peer fetches their
 // results when it returns.
 //
+// Beside the mail, members can put questions to each other: see [Link.Ask].
+//
 // The caller's duties: keep the key secret, give a [Link] to one node only, and
 // close the node before the link.
 //

@@ -13,8 +13,8 @@ import (
 	"google.golang.org/grpc/credentials"
 )
 
-// gate decides which connections reach the gRPC server: one for each member. It
-// bounds those that have yet to prove a key.
+// gate decides which connections reach the gRPC server: one for each member and
+// purpose. It bounds those that have yet to prove a key.
 type gate struct {
 	net.Listener
 	link *Link
@@ -22,7 +22,12 @@ type gate struct {
 
 	mu        sync.Mutex
 	strangers []stranger // oldest first
-	members   map[*peer]net.Conn
+	members   map[seat]net.Conn
+}
+
+type seat struct {
+	peer *peer
+	asks bool
 }
 
 type stranger struct {
@@ -31,7 +36,7 @@ type stranger struct {
 }
 
 func newGate(l *Link) *gate {
-	return &gate{Listener: l.listener, link: l, log: newQuietLog(l.log), members: map[*peer]net.Conn{}}
+	return &gate{Listener: l.listener, link: l, log: newQuietLog(l.log), members: map[seat]net.Conn{}}
 }
 
 // Accept counts a stranger before it takes the next, so that no burst passes the bound.
@@ -55,7 +60,11 @@ func (g *gate) admit(ctx context.Context, raw net.Conn) (net.Conn, credentials.A
 		}
 		return nil, nil, err
 	}
-	g.seat(caller, raw)
+	asks := conn.ConnectionState().NegotiatedProtocol == protocolAsk
+	g.seat(seat{caller, asks}, raw)
+	if asks {
+		return nil, nil, g.link.questions.take(ctx, askingConn{conn, caller})
+	}
 	pulsed := &pulsedConn{Conn: conn, raw: heard}
 	ctx, pulsed.stop = context.WithCancel(ctx)
 	g.link.running.Go(func() { pulsed.run(ctx) })
@@ -95,13 +104,22 @@ func (g *gate) leave(conn net.Conn) {
 }
 
 // seat prefers a member's new connection, since its old one may be dead unnoticed.
-func (g *gate) seat(p *peer, conn net.Conn) {
+func (g *gate) seat(s seat, conn net.Conn) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if old := g.members[p]; old != nil {
+	if old := g.members[s]; old != nil {
 		_ = old.Close()
 	}
-	g.members[p] = conn
+	g.members[s] = conn
+}
+
+// unseat closes all members' connections. A server would wait for one that has yet to say a word.
+func (g *gate) unseat() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for _, conn := range g.members {
+		_ = conn.Close()
+	}
 }
 
 // source returns what one host commonly has: an IPv4 address, or an IPv6 /64.

@@ -25,7 +25,7 @@ type term struct{ header, name, value string }
 const (
 	headerVersion, headerSharing = "shun-version", "shun-sharing"
 	headerFrom, headerProgram    = "shun-from", "shun-program"
-	headerMachine                = "shun-machine"
+	headerMachine, headerServes  = "shun-machine", "shun-serves"
 	// A log version beyond the first follows the wire version, after this text. A program that
 	// knows no other would skip a header of its own, but it refuses this, and quotes it.
 	logVersionIs = ", log version "
@@ -49,7 +49,7 @@ func (c Cluster) terms() []term {
 
 // hello is the metadata of this member's calls.
 func (l *Link) hello() metadata.MD {
-	md := metadata.Pairs(headerFrom, strconv.Itoa(int(l.self)), headerProgram, version.String())
+	md := metadata.Pairs(headerFrom, strconv.Itoa(int(l.self)), headerProgram, version.String(), headerServes, protocolAsk)
 	for _, t := range l.cluster.terms() {
 		md.Set(t.header, t.value)
 	}

@@ -34,6 +34,11 @@ const (
 	maxAnswer = 32 << 10
 	// maxStrangers bounds the connections that have yet to prove a key.
 	maxStrangers = 256
+	// maxQuestions is how many of a peer's questions are open at once, and questionRate how
+	// many are taken up in a second. Further ones wait at the peer.
+	maxQuestions, questionRate = 32, 500
+	// maxMessage bounds a question, and its answer.
+	maxMessage = 256 << 10
 	// maxLines bounds the lines that wait for the logger.
 	maxLines = 1024
 )
@@ -41,8 +46,9 @@ const (
 // Descriptors returns the most file descriptors that a member's link holds, whatever
 // peers and strangers do. The rest of the program must leave it as many.
 func (c Cluster) Descriptors() int {
-	// A peer has a connection each way. While it is dialled, two addresses may be looked up or tried at once.
-	const perPeer, listener, newcomer = 4, 1, 1
+	// A peer has a connection each way for mail, and as many for questions. While it is dialled,
+	// two addresses may be looked up or tried at once.
+	const perPeer, listener, newcomer = 2 * 4, 1, 1
 	return listener + maxStrangers + newcomer + perPeer*(c.Committee.N-1)
 }
 

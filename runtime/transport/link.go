@@ -40,11 +40,14 @@ type Link struct {
 	self     messages.ID
 	cert     tls.Certificate
 	listener net.Listener
+	gate     *gate
 	server   *grpc.Server
 	lines    *logqueue.Queue
 	log      *slog.Logger
 	connect  func(ctx context.Context, network, address string) (net.Conn, error)
 	peers    []*peer // by rising ID, without this member
+
+	questions *questions
 
 	mu       sync.Mutex // orders Attach and Close
 	receiver dmm.Receiver
@@ -83,6 +86,7 @@ func newLink(cfg Config) (*Link, error) {
 	l.cluster.Members = slices.Clone(l.cluster.Members)
 	l.lines = logqueue.New(cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)).Handler(), slog.LevelInfo, maxLines)
 	l.log = l.lines.Logger()
+	l.questions = newQuestions()
 	if l.listener == nil {
 		if l.listener, err = new(net.ListenConfig).Listen(context.Background(), "tcp", string(l.cluster.Members[self-1].Address)); err != nil {
 			return nil, err
@@ -129,10 +133,11 @@ func (l *Link) Attach(r dmm.Receiver) {
 	}
 	var ctx context.Context
 	ctx, l.stop = context.WithCancel(context.Background())
-	gate := newGate(l)
-	l.server = l.newServer(ctx, gate)
+	l.running.Go(l.questions.serve)
+	l.gate = newGate(l)
+	l.server = l.newServer(ctx, l.gate)
 	l.running.Go(func() {
-		if err := l.server.Serve(gate); err != nil && ctx.Err() == nil {
+		if err := l.server.Serve(l.gate); err != nil && ctx.Err() == nil {
 			l.log.Error("no longer accepting peers", "error", err)
 		}
 	})
@@ -171,6 +176,7 @@ func (l *Link) Close() error {
 		return nil
 	}
 	l.closed = true
+	l.questions.end()
 	if l.server == nil {
 		return l.listener.Close()
 	}
@@ -179,6 +185,10 @@ func (l *Link) Close() error {
 	}
 	l.stop()
 	l.server.Stop()
+	l.gate.unseat()
+	for _, p := range l.peers {
+		p.asking.close()
+	}
 	l.running.Wait()
 	return nil
 }

@@ -52,6 +52,11 @@ type peer struct {
 	calls *rate.Limiter
 	// back cuts the pause before redialling short, when the peer has called.
 	back signal
+	// asking is this member's side of its questions to the peer.
+	asking asking
+	// asked paces the peer's questions, and open counts them.
+	open  chan struct{}
+	asked *rate.Limiter
 
 	mu       sync.Mutex
 	down     [2]error // by direction; nil while it is up
@@ -69,6 +74,9 @@ func newPeer(id messages.ID, c Cluster, log *slog.Logger) *peer {
 		log:    newQuietLog(log.With("peer", id)),
 		calls:  rate.NewLimiter(rate.Every(minPause), 1),
 		back:   newSignal(),
+		asking: asking{turn: make(chan struct{}, 1)},
+		open:   make(chan struct{}, maxQuestions),
+		asked:  rate.NewLimiter(questionRate, maxQuestions),
 		down:   [2]error{outbound: errNotDialled, inbound: errNoCall},
 	}
 }

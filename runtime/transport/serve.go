@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -77,6 +78,7 @@ func (l *Link) answer(p *peer, stream linkpb.Link_CarryServer) error {
 		return err
 	}
 	p.introduce(programIn(md))
+	p.asking.served.Store(slices.Contains(md.Get(headerServes), protocolAsk))
 	if err := stream.Send(&linkpb.Ack{}); err != nil {
 		return err
 	}

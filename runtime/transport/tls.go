@@ -18,6 +18,10 @@ import (
 	"github.com/shunbft/shun/messages"
 )
 
+// A connection's purpose is its protocol in the TLS handshake. A program that has no member
+// service refuses the second there, and so keeps the connection that carries the mail.
+const protocolMail, protocolAsk = "h2", "shun-ask/1"
+
 // opAlert is how crypto/tls marks an alert from the other side.
 const opAlert = "remote error"
 
@@ -35,7 +39,7 @@ func (l *Link) tlsConfig(check func(PublicKey) error) *tls.Config {
 	return &tls.Config{
 		MinVersion:             tls.VersionTLS13,
 		Certificates:           []tls.Certificate{l.cert},
-		NextProtos:             []string{"h2"},
+		NextProtos:             []string{protocolMail},
 		ClientAuth:             tls.RequireAnyClientCert,
 		SessionTicketsDisabled: true,
 		InsecureSkipVerify:     true, // There is no chain: VerifyConnection pins the key.
@@ -65,9 +69,11 @@ func (l *Link) members(shown *messages.ID) *tls.Config {
 }
 
 // identify runs the serving side of the handshake, and returns who has called.
-func (l *Link) identify(ctx context.Context, raw net.Conn) (net.Conn, *peer, error) {
+func (l *Link) identify(ctx context.Context, raw net.Conn) (*tls.Conn, *peer, error) {
 	var shown messages.ID
-	conn := tls.Server(raw, l.members(&shown))
+	config := l.members(&shown)
+	config.NextProtos = append(config.NextProtos, protocolAsk)
+	conn := tls.Server(raw, config)
 	if err := conn.HandshakeContext(ctx); err != nil {
 		return nil, nil, err
 	}
@@ -78,7 +84,7 @@ func (l *Link) identify(ctx context.Context, raw net.Conn) (net.Conn, *peer, err
 }
 
 // secure runs the caller's side of the handshake with a peer.
-func (l *Link) secure(ctx context.Context, raw net.Conn, p *peer) (net.Conn, error) {
+func (l *Link) secure(ctx context.Context, raw net.Conn, p *peer, protocol string) (net.Conn, error) {
 	var shown messages.ID
 	// Even a proved key is no proof of guilt: whoever has the address can forward it.
 	misdirected := func() error {
@@ -88,6 +94,7 @@ func (l *Link) secure(ctx context.Context, raw net.Conn, p *peer) (net.Conn, err
 		return refusal(fmt.Sprintf("wrong address: %s leads to member %d, not to member %d", p.Address, shown, p.id))
 	}
 	config := l.members(&shown)
+	config.NextProtos = []string{protocol}
 	// TLS asks for this once the server has proved its key. If the handshake went on, the
 	// wrong member would take this connection in place of the one that it has from here.
 	config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &l.cert, misdirected() }

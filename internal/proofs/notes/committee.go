@@ -5,13 +5,17 @@ package notes
 import (
 	"crypto/ed25519"
 	"crypto/sha256"
-	"encoding/base64"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"slices"
 
+	"github.com/shunbft/shun/internal/identity"
 	"github.com/shunbft/shun/messages"
 )
+
+// ErrNoTree is for a log of version 1.
+var ErrNoTree = errors.New("the log is of version 1, which has no tree, and so no heads, receipts or copies")
 
 // Digest is a SHA-256.
 type Digest [sha256.Size]byte
@@ -57,7 +61,7 @@ func (c Committee) Text() []byte {
 	}
 	text = fmt.Appendf(text, "t %d\ncoin %v\nsharing %v\nlog_version %d\n", c.T, c.Coin, c.Sharing, c.LogVersion)
 	for _, m := range c.Members {
-		text = fmt.Appendf(text, "member %d ed25519:%s\n", m.ID, base64.StdEncoding.EncodeToString(m.Key[:]))
+		text = fmt.Appendf(text, "member %d %s\n", m.ID, identity.KeyText(m.Key))
 	}
 	return text
 }

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 
+	"github.com/shunbft/shun/internal/document"
 	"github.com/shunbft/shun/runtime/transport"
 )
 
@@ -24,34 +25,34 @@ type Settings struct {
 // ReadSettings reads a node's settings.
 func ReadSettings(path string) (Settings, error) {
 	var s Settings
-	top, err := readDocument(path)
+	top, err := document.Read(path)
 	if err != nil {
 		return s, err
 	}
-	if err := top.allow("version", "api", "listen", "tls_cert", "tls_key"); err != nil {
+	if err := top.Allow("version", "api", "listen", "tls_cert", "tls_key"); err != nil {
 		return s, err
 	}
-	api, ok := top.find("api")
+	api, ok := top.Find("api")
 	if !ok {
-		return s, top.errorf(`there is no api: add a line such as api = "127.0.0.1:7500"`)
+		return s, top.Errorf(`there is no api: add a line such as api = "127.0.0.1:7500"`)
 	}
-	if err := api.parse(s.API.UnmarshalText); err != nil {
+	if err := api.Parse(s.API.UnmarshalText); err != nil {
 		return s, err
 	}
-	if listen, ok := top.find("listen"); ok {
-		if err := listen.parse(s.Listen.UnmarshalText); err != nil {
+	if listen, ok := top.Find("listen"); ok {
+		if err := listen.Parse(s.Listen.UnmarshalText); err != nil {
 			return s, err
 		}
 	}
-	cert, hasCert := top.find("tls_cert")
-	key, hasKey := top.find("tls_key")
+	cert, hasCert := top.Find("tls_cert")
+	key, hasKey := top.Find("tls_key")
 	switch {
 	case hasCert && hasKey:
-		err = cmp.Or(cert.parse(fileName(&s.TLSCert)), key.parse(fileName(&s.TLSKey)))
+		err = cmp.Or(cert.Parse(fileName(&s.TLSCert)), key.Parse(fileName(&s.TLSKey)))
 	case hasCert:
-		err = cert.errorf("tls_cert needs a tls_key too")
+		err = cert.Errorf("tls_cert needs a tls_key too")
 	case hasKey:
-		err = key.errorf("tls_key needs a tls_cert too")
+		err = key.Errorf("tls_key needs a tls_cert too")
 	}
 	return s, err
 }
@@ -74,7 +75,7 @@ func FormatSettings(s Settings) string {
 	return fmt.Sprintf("version = %d\n\n# Where clients reach this node.\napi = %q\n\n"+
 		"# For HTTPS, name a certificate and its key. Replacing those files needs no restart.\n"+
 		"# tls_cert = \"api.crt\"\n# tls_key = \"api.key\"\n\n"+
-		"# Where to listen for peers, if not on this node's address in the cluster file.\n%s\n", version, s.API, listen)
+		"# Where to listen for peers, if not on this node's address in the cluster file.\n%s\n", document.Version, s.API, listen)
 }
 
 // Bind is an address to listen on. Its host may be left out, for all interfaces.

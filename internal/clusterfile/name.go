@@ -1,4 +1,4 @@
-package config
+package clusterfile
 
 import (
 	"fmt"
@@ -26,7 +26,7 @@ func (n *Name) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// quoted returns a checked name as a TOML string, whose escapes are not all Go's.
-func (n Name) quoted() string {
+// Quoted returns a checked name as a TOML string, whose escapes are not all Go's.
+func (n Name) Quoted() string {
 	return `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(string(n)) + `"`
 }

@@ -1,7 +1,6 @@
-// Package config reads and writes the TOML files that people edit: the cluster
-// file that all members share, and each node's own settings. Every mistake is
-// reported with its line.
-package config
+// Package document reads the TOML files that people edit, so that every mistake is reported with
+// its line.
+package document
 
 import (
 	"errors"
@@ -18,37 +17,39 @@ import (
 	"github.com/shunbft/shun/internal/textfile"
 )
 
-// version is the format of both files. A file that states none has format 1.
-const version = 1
+// Version is the format of the cluster file and of a node's settings. A file that states none has format 1.
+const Version = 1
 
-// place is a line of a file.
-type place struct {
+// Place is a line of a file.
+type Place struct {
 	path string
-	line int
+	Line int
 }
 
-func (p place) errorf(format string, args ...any) error {
-	return fmt.Errorf("%s:%d: %w", p.path, p.line, fmt.Errorf(format, args...))
+// Errorf returns an error that begins with the place.
+func (p Place) Errorf(format string, args ...any) error {
+	return fmt.Errorf("%s:%d: %w", p.path, p.Line, fmt.Errorf(format, args...))
 }
 
-// field is a key and its value. The decoder of go-toml forgets where values stood
+// Field is a key and its value. The decoder of go-toml forgets where values stood
 // and ignores the case of keys, so files are read through its parser instead.
-type field struct {
-	place
-	key  string
-	kind unstable.Kind
+type Field struct {
+	Place
+	Key  string
+	Kind unstable.Kind
 	text string
-	// table is set if the field is one table of an array of tables.
-	table *table
+	// Table is set if the field is one table of an array of tables.
+	Table *Table
 }
 
-type table struct {
-	place
-	fields []field
+// Table is the top of a file, or one of its tables.
+type Table struct {
+	Place
+	Fields []Field
 }
 
-// readDocument returns the top table of a file, after checking its version.
-func readDocument(path string) (*table, error) {
+// Read returns the top table of a file, after checking its version.
+func Read(path string) (*Table, error) {
 	data, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
@@ -58,15 +59,15 @@ func readDocument(path string) (*table, error) {
 	}
 	r := reader{path: path}
 	r.Reset(data)
-	top := &table{place: place{path, 1}}
+	top := &Table{Place: Place{path, 1}}
 	for current := top; r.NextExpression(); {
 		switch node := r.Expression(); node.Kind {
 		case unstable.Table, unstable.ArrayTable:
 			f := r.named(node)
-			if current = (&table{place: f.place}); node.Kind == unstable.ArrayTable {
-				f.table = current
+			if current = (&Table{Place: f.Place}); node.Kind == unstable.ArrayTable {
+				f.Table = current
 			}
-			top.fields = append(top.fields, f)
+			top.Fields = append(top.Fields, f)
 		default:
 			r.addValue(current, node)
 		}
@@ -74,11 +75,11 @@ func readDocument(path string) (*table, error) {
 	if r.Error() != nil {
 		return nil, fmt.Errorf("%s: %w", path, r.Error())
 	}
-	if f, ok := top.find("version"); ok {
-		if n, err := f.number(); err != nil {
+	if f, ok := top.Find("version"); ok {
+		if n, err := f.Number(); err != nil {
 			return nil, err
-		} else if n != version {
-			return nil, f.errorf("the file has version %d, but this program reads version %d", n, version)
+		} else if n != Version {
+			return nil, f.Errorf("the file has version %d, but this program reads version %d", n, Version)
 		}
 	}
 	return top, nil
@@ -111,7 +112,7 @@ func syntaxError(path string, data []byte, err error) error {
 			cause = fmt.Sprintf("a number with a unit needs quotes: write %q", size[1])
 		}
 	}
-	return place{path, line}.errorf("bad TOML at column %d: %s", column, cause)
+	return Place{path, line}.Errorf("bad TOML at column %d: %s", column, cause)
 }
 
 type reader struct {
@@ -120,79 +121,82 @@ type reader struct {
 }
 
 // named returns a field with the key and line of a node.
-func (r *reader) named(node *unstable.Node) field {
-	f := field{kind: node.Kind}
+func (r *reader) named(node *unstable.Node) Field {
+	f := Field{Kind: node.Kind}
 	var parts []string
 	for keys := node.Key(); keys.Next(); {
 		parts = append(parts, string(keys.Node().Data))
-		f.place = place{r.path, r.Shape(keys.Node().Raw).Start.Line}
+		f.Place = Place{r.path, r.Shape(keys.Node().Raw).Start.Line}
 	}
-	f.key = strings.Join(parts, ".")
+	f.Key = strings.Join(parts, ".")
 	return f
 }
 
 // addValue adds a key and value to a table. An inline array of tables reads the
 // same as tables in double brackets.
-func (r *reader) addValue(to *table, node *unstable.Node) {
+func (r *reader) addValue(to *Table, node *unstable.Node) {
 	f, value := r.named(node), node.Value()
-	f.kind, f.text = value.Kind, string(value.Data)
+	f.Kind, f.text = value.Kind, string(value.Data)
 	if value.Kind != unstable.Array || value.Child() == nil {
-		to.fields = append(to.fields, f)
+		to.Fields = append(to.Fields, f)
 		return
 	}
 	for items := value.Children(); items.Next(); {
 		item := f
 		if items.Node().Kind == unstable.InlineTable {
-			item.table = &table{place: place{r.path, r.Shape(items.Node().Raw).Start.Line}}
+			item.Table = &Table{Place: Place{r.path, r.Shape(items.Node().Raw).Start.Line}}
 			for pairs := items.Node().Children(); pairs.Next(); {
-				r.addValue(item.table, pairs.Node())
+				r.addValue(item.Table, pairs.Node())
 			}
 		}
-		to.fields = append(to.fields, item)
+		to.Fields = append(to.Fields, item)
 	}
 }
 
-// allow returns an error for the first key that is not one of these.
-func (t *table) allow(keys ...string) error {
-	for _, f := range t.fields {
-		if !slices.Contains(keys, f.key) {
-			return f.errorf("unknown key %q: the keys here are %s", f.key, strings.Join(keys, ", "))
+// Allow returns an error for the first key that is not one of these.
+func (t *Table) Allow(keys ...string) error {
+	for _, f := range t.Fields {
+		if !slices.Contains(keys, f.Key) {
+			return f.Errorf("unknown key %q: the keys here are %s", f.Key, strings.Join(keys, ", "))
 		}
 	}
 	return nil
 }
 
-func (t *table) find(key string) (field, bool) {
-	i := slices.IndexFunc(t.fields, func(f field) bool { return f.key == key })
+// Find returns the first field with a key.
+func (t *Table) Find(key string) (Field, bool) {
+	i := slices.IndexFunc(t.Fields, func(f Field) bool { return f.Key == key })
 	if i < 0 {
-		return field{}, false
+		return Field{}, false
 	}
-	return t.fields[i], true
+	return t.Fields[i], true
 }
 
-func (f field) number() (int, error) {
+// Number returns a small whole number.
+func (f Field) Number() (int, error) {
 	n, err := strconv.ParseInt(f.text, 0, 32)
-	if f.kind != unstable.Integer || err != nil {
-		return 0, f.errorf("%s must be a small whole number, without quotes", f.key)
+	if f.Kind != unstable.Integer || err != nil {
+		return 0, f.Errorf("%s must be a small whole number, without quotes", f.Key)
 	}
 	return int(n), nil
 }
 
-func (f field) count() (uint64, error) {
+// Count returns a whole number that is not negative.
+func (f Field) Count() (uint64, error) {
 	n, err := strconv.ParseInt(f.text, 0, 64)
-	if f.kind != unstable.Integer || err != nil || n < 0 {
-		return 0, f.errorf("%s must be a whole number that is not negative, without quotes", f.key)
+	if f.Kind != unstable.Integer || err != nil || n < 0 {
+		return 0, f.Errorf("%s must be a whole number that is not negative, without quotes", f.Key)
 	}
 	return uint64(n), nil
 }
 
-// parse hands a string, less the spaces that pasting leaves around it, to its reader.
-func (f field) parse(read func(text []byte) error) error {
-	if f.kind != unstable.String {
-		return f.errorf("%s must be text in quotes", f.key)
+// Parse hands a string, less the spaces that pasting leaves around it, to its reader.
+func (f Field) Parse(read func(text []byte) error) error {
+	if f.Kind != unstable.String {
+		return f.Errorf("%s must be text in quotes", f.Key)
 	}
 	if err := read([]byte(strings.TrimSpace(f.text))); err != nil {
-		return f.errorf("%w", err)
+		return f.Errorf("%w", err)
 	}
 	return nil
 }
