@@ -10,9 +10,13 @@ import (
 	"github.com/shunbft/shun/actors/dmm"
 )
 
-// Commit stores a whole batch or none of it, and returns when it is on disk.
+// Commit stores a whole batch or none of it, and returns when it is on disk. It refuses one
+// of more than 1 GiB.
 func (s *Store) Commit(b dmm.Batch) error {
 	return s.use(func() error {
+		if err := checkLimits(b); err != nil {
+			return err
+		}
 		if err := s.commitBoth(b); err != nil {
 			return fmt.Errorf("cannot write: %w", err)
 		}

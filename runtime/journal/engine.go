@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -16,9 +17,9 @@ import (
 // calls run on a goroutine that can be left behind. A frozen database keeps its memory and
 // its lock until the program ends.
 type engine struct {
-	db *pebble.DB
-	// wal is the write-ahead log in use. Only calls change it.
-	wal string
+	db      *pebble.DB
+	trimmed trimmed
+	newest  atomic.Pointer[string] // see wal
 
 	calls chan func()
 
@@ -27,28 +28,43 @@ type engine struct {
 	failure error
 }
 
-// maxOpenFiles is the least that Pebble takes.
-const maxOpenFiles = 74
+const (
+	// maxOpenFiles is the least that Pebble takes.
+	maxOpenFiles = 74
+	// Most steps are deleted before this much is written, and so never reach a table.
+	memTableSize = 16 << 20
+	// Pebble takes its memtables, two at most, out of the cache.
+	cacheSize = 2*memTableSize + 8<<20
+	// A manifest is a history of the tables, which would otherwise grow to 128 MiB.
+	maxManifestSize = 256 << 10
+)
 
 func openEngine(files vfs.FS, dir string, mustExist bool) (*engine, error) {
 	e := &engine{calls: make(chan func()), failed: make(chan struct{})}
 	options := &pebble.Options{
-		FS:               watchedFS{files, e.freeze},
+		FS:               replayFS{watchedFS{files, e.freeze}},
 		ErrorIfNotExists: mustExist,
-		// This format tells a torn last write from damage in the middle of the write-ahead log.
-		FormatMajorVersion: pebble.FormatWALSyncChunks,
-		// Most steps are deleted before this much is written, and so never reach a table.
-		MemTableSize: 16 << 20,
-		CacheSize:    40 << 20, // less two memtables
-		MaxOpenFiles: maxOpenFiles,
-		Logger:       fatalLogger(e.freeze),
+		// wal.go reads this format's write-ahead logs.
+		FormatMajorVersion:  pebble.FormatWALSyncChunks,
+		MemTableSize:        memTableSize,
+		CacheSize:           cacheSize,
+		MaxManifestFileSize: maxManifestSize,
+		Cleaner:             noReuse{},
+		MaxOpenFiles:        maxOpenFiles,
+		Logger:              fatalLogger(e.freeze),
 		EventListener: &pebble.EventListener{
 			BackgroundError: e.freeze,
 			DataCorruption:  func(pebble.DataCorruptionInfo) {}, // The read that found it fails too.
-			WALCreated:      func(info pebble.WALCreateInfo) { e.wal = info.Path },
+			WALCreated:      func(info pebble.WALCreateInfo) { e.newest.Store(&info.Path) },
 		},
 	}
 	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
+	options.Experimental.SpanPolicyFunc = func(start []byte) (pebble.SpanPolicy, []byte, error) {
+		if end := e.trimmed.tableEnd(string(start)); end != "" {
+			return pebble.SpanPolicy{}, []byte(end), nil
+		}
+		return pebble.SpanPolicy{}, nil, nil
+	}
 	go e.serve()
 	err := e.do(func() (err error) {
 		e.db, err = pebble.Open(dir, options)
@@ -61,15 +77,33 @@ func openEngine(files vfs.FS, dir string, mustExist bool) (*engine, error) {
 	return e, nil
 }
 
+// wal returns the path of the write-ahead log in use. A compaction can start a new one at any time.
+func (e *engine) wal() string { return *e.newest.Load() }
+
 func (e *engine) serve() {
-	defer func() {
-		if cause := recover(); cause != nil {
-			e.fail(errorOf("%v", cause))
-		}
-	}()
+	defer e.failOnPanic()
 	for call := range e.calls {
 		call()
 	}
+}
+
+func (e *engine) failOnPanic() {
+	if cause := recover(); cause != nil {
+		e.fail(errorOf("%v", cause))
+	}
+}
+
+// background runs f beside the calls. Its error fails the database, and then it may never be done.
+func (e *engine) background(f func() error) <-chan struct{} {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		defer e.failOnPanic()
+		if err := f(); err != nil {
+			e.fail(err)
+		}
+	}()
+	return done
 }
 
 // do runs f, or gives it up if the database fails first. After an error f may still be
@@ -106,6 +140,16 @@ func (e *engine) freeze(err error) {
 	e.fail(err)
 	select {}
 }
+
+// noReuse deletes a write-ahead log once it is flushed, where Pebble would keep it to write over.
+// Pebble has no option for that, but reuses nothing if its cleaner has a certain unexported method.
+// That one comes from ArchiveCleaner, and all others from DeleteCleaner, which lies less deep.
+type noReuse struct {
+	pebble.DeleteCleaner
+	needsContents
+}
+
+type needsContents struct{ pebble.ArchiveCleaner }
 
 // fatalLogger hears only that Pebble gives up.
 type fatalLogger func(error)

@@ -52,7 +52,7 @@ func numberedPiece(i, size int) dmm.Entry {
 
 // addPieces opens a store, commits pieces, and returns the number after the last that it took.
 func addPieces(files vfs.FS, path string, from, to, size int) (int, error) {
-	s, err := openOn(files, path, owner)
+	s, err := openOn(files, path, owner, 0)
 	if err != nil {
 		return from, err
 	}
@@ -116,7 +116,7 @@ func TestAFailureInTheBackgroundIsAnError(t *testing.T) {
 		path, disk := created(t), failing(syscall.EIO, func(op errorfs.Op) bool {
 			return broken.Load() && strings.Contains(filepath.Base(op.Path), file)
 		})
-		s, err := openOn(disk, path, owner)
+		s, err := openOn(disk, path, owner, 0)
 		require.NoError(t, err)
 		require.NoError(t, s.Commit(dmm.Batch{Results: []dmm.Entry{numberedPiece(0, size)}}))
 		unflushed := copyOf(t, path)
@@ -131,7 +131,7 @@ func TestAFailureInTheBackgroundIsAnError(t *testing.T) {
 		require.ErrorIs(t, err, ErrLocked)
 		requirePieces(t, copyOf(t, path), 1, size)
 
-		_, err = openOn(disk, unflushed, owner)
+		_, err = openOn(disk, unflushed, owner, 0)
 		require.ErrorIs(t, err, syscall.EIO, file)
 		requirePieces(t, copyOf(t, unflushed), 1, size)
 	}
@@ -204,7 +204,7 @@ func TestOldStampsGo(t *testing.T) {
 func TestACommitFailsOnceItsWriteAheadLogIsRemoved(t *testing.T) {
 	s := opened(t, created(t))
 	require.NoError(t, s.Commit(dmm.Batch{Steps: entries(epochKey, "step")}))
-	require.NoError(t, os.Remove(s.logStore.wal))
+	require.NoError(t, os.Remove(s.logStore.wal()))
 	require.ErrorContains(t, s.Commit(dmm.Batch{Steps: entries(epochKey, "step")}), "removed, moved or replaced")
 }
 

@@ -48,8 +48,10 @@ type Store struct {
 	// sequence, so that a commit appends to one page however many scopes it has.
 	logs map[string][]stepRef
 
-	logStore *logStore // nil until there is a replicated log
-	saved    mark      // the log store's, as the main file has it
+	logStore *logStore     // nil until there is a replicated log
+	saved    mark          // the log store's, as the main file has it
+	period   time.Duration // of upkeep; 0 for none
+	timer    *time.Timer
 	// undivided says that the main file already has keys that look like a log's. No node
 	// wrote them, but keys are opaque, so such a store keeps all in that file.
 	undivided bool
@@ -82,10 +84,12 @@ func create(path string) error {
 //
 // The owner is any text that names the process and its committee, such as
 // transport.Cluster.Identity returns. The first commit binds the store to it.
-func Open(path, owner string) (*Store, error) { return openOn(vfs.Default, path, owner) }
+func Open(path, owner string) (*Store, error) {
+	return openOn(vfs.Default, path, owner, upkeepPeriod)
+}
 
-func openOn(files vfs.FS, path, owner string) (*Store, error) {
-	s := &Store{path: path, owner: owner, files: files, logs: map[string][]stepRef{}}
+func openOn(files vfs.FS, path, owner string, period time.Duration) (*Store, error) {
+	s := &Store{path: path, owner: owner, files: files, period: period, logs: map[string][]stepRef{}}
 	if err := s.use(s.open); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}

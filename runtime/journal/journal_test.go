@@ -8,6 +8,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/stretchr/testify/require"
 	bolt "go.etcd.io/bbolt"
 	"go.uber.org/goleak"
@@ -32,9 +33,15 @@ func created(t *testing.T) string {
 	return path
 }
 
+// opened returns a store that does its upkeep only when the test says so.
 func opened(t *testing.T, path string) *Store {
 	t.Helper()
-	s, err := Open(path, owner)
+	return openedOn(t, vfs.Default, path)
+}
+
+func openedOn(t *testing.T, files vfs.FS, path string) *Store {
+	t.Helper()
+	s, err := openOn(files, path, owner, 0)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, s.Close()) })
 	return s

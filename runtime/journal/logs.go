@@ -5,11 +5,13 @@ import (
 	"encoding/binary"
 	"errors"
 	"io/fs"
+	"strings"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/shunbft/shun/actors/dmm"
+	"github.com/shunbft/shun/internal/keys"
 )
 
 // logStore holds the steps and results of replicated logs, in a Pebble database. There a
@@ -22,6 +24,8 @@ type logStore struct {
 	stamped string
 	stamps  uint64
 
+	reclaimer reclaimer
+
 	mark     mark
 	nextStep uint64
 	steps    map[string][]uint64 // the numbers of each open scope's
@@ -30,29 +34,13 @@ type logStore struct {
 
 // The first byte of a key in the log store.
 const (
+	prefixTrimmed  = 'd'
 	prefixMark     = 'm'
 	prefixResult   = 'r' // then the key
 	prefixStep     = 's' // then a rising number
 	prefixTransfer = 't'
 	prefixStamp    = 'w' // then a rising number
 )
-
-// mark ties a log store to its main file. Each holds one.
-type mark struct {
-	ID [16]byte
-	// Commits counts those to the log store. The main file has the count as of the last
-	// stamp, or the last time that both were closed.
-	Commits uint64
-}
-
-func (m mark) encode() []byte { return binary.BigEndian.AppendUint64(m.ID[:], m.Commits) }
-
-func decodeMark(data []byte) (m mark, err error) {
-	if _, err := binary.Decode(data, binary.BigEndian, &m); err != nil {
-		return m, damaged("the mark of its log store is cut short")
-	}
-	return m, nil
-}
 
 func openLogStore(files vfs.FS, dir string, mustExist bool) (*logStore, error) {
 	e, err := openEngine(files, dir, mustExist)
@@ -66,11 +54,32 @@ func openLogStore(files vfs.FS, dir string, mustExist bool) (*logStore, error) {
 	if err == nil {
 		err = l.checkStamps()
 	}
+	if err == nil {
+		err = l.loadTrimmed()
+	}
 	if err != nil {
 		_ = l.close() // It would only repeat a failure.
 		return nil, err
 	}
 	return l, nil
+}
+
+// loadTrimmed resumes what a stop may have cut short. To compact a span again costs little.
+func (l *logStore) loadTrimmed() error {
+	data, err := l.get(prefixTrimmed, "")
+	if data == nil {
+		return err
+	}
+	l.reclaimer = reclaimer{owed: true, unswept: quietWaste}
+	return l.trimmed.decode(data)
+}
+
+func (l *logStore) close() error {
+	if l.reclaimer.cancel != nil {
+		l.reclaimer.cancel()
+	}
+	l.awaitReclaim()
+	return l.engine.close()
 }
 
 func (l *logStore) get(prefix byte, key string) ([]byte, error) {
@@ -124,7 +133,8 @@ func (l *logStore) numbered(prefix byte, number uint64) []byte {
 
 // commit stores steps and results, and the main file's share of the same batch, if it has one.
 func (l *logStore) commit(steps, results []dmm.Entry, transfer []byte) error {
-	return l.write(func(b *pebble.Batch) { l.fill(b, steps, results, transfer) })
+	size := int(sizeOf(steps)+sizeOf(results)) + len(transfer)
+	return l.write(size, func(b *pebble.Batch) { l.fill(b, steps, results, transfer) })
 }
 
 func (l *logStore) fill(b *pebble.Batch, steps, results []dmm.Entry, transfer []byte) {
@@ -140,6 +150,7 @@ func (l *logStore) fill(b *pebble.Batch, steps, results []dmm.Entry, transfer []
 		l.steps[step.Key] = append(l.steps[step.Key], l.nextStep)
 		l.nextStep++
 	}
+	trims := false
 	for _, result := range results {
 		for _, number := range l.steps[result.Key] {
 			_ = b.Delete(l.numbered(prefixStep, number), nil)
@@ -147,31 +158,51 @@ func (l *logStore) fill(b *pebble.Batch, steps, results []dmm.Entry, transfer []
 		delete(l.steps, result.Key)
 		if l.key = append(append(l.key[:0], prefixResult), result.Key...); string(result.Data) == dmm.Tombstone {
 			_ = b.Delete(l.key, nil)
+			if strings.HasPrefix(result.Key, keys.Archive) {
+				l.trimmed.add(string(l.key))
+				trims = true
+			}
 		} else {
 			_ = b.Set(l.key, result.Data, nil)
 		}
+	}
+	if trims {
+		l.reclaimer.owed = true
+		_ = b.Set([]byte{prefixTrimmed}, l.trimmed.encode(), nil)
 	}
 	if transfer != nil {
 		_ = b.Set([]byte{prefixTransfer}, transfer, nil)
 	}
 }
 
-func (l *logStore) write(fill func(*pebble.Batch)) error {
-	b := l.db.NewBatch()
+// write commits a batch of about the given size.
+func (l *logStore) write(size int, fill func(*pebble.Batch)) error {
+	b := l.db.NewBatchWithSize(size)
 	fill(b)
 	l.mark.Commits++
-	_ = b.Set([]byte{prefixMark}, l.mark.encode(), nil)
-	err := l.do(func() error { return errors.Join(b.Commit(pebble.Sync), b.Close()) })
-	switch {
-	case err != nil:
-	case l.written.path == l.wal:
-		err = l.written.check()
-	default:
-		if l.written, err = placeOf(l.wal); errors.Is(err, fs.ErrNotExist) {
-			err = errLeft
+	l.mark.finish(b)
+	l.reclaimer.recent += b.Len()
+	l.reclaimer.unswept = min(l.reclaimer.unswept+b.Len(), quietWaste)
+	if err := l.do(func() error { return errors.Join(b.Commit(pebble.Sync), b.Close()) }); err != nil {
+		return err
+	}
+	for {
+		// Pebble itself may remove a log that is no longer the newest.
+		if path, err := l.checkWAL(); err == nil || path == l.wal() {
+			return err
 		}
 	}
-	return err
+}
+
+// checkWAL returns an error if the write-ahead log in use has left its place.
+func (l *logStore) checkWAL() (path string, err error) {
+	if path = l.wal(); path == l.written.path {
+		return path, l.written.check()
+	}
+	if l.written, err = placeOf(path); errors.Is(err, fs.ErrNotExist) {
+		err = errLeft
+	}
+	return path, err
 }
 
 // keptStamps is more than the write-ahead logs that can wait for a flush.
@@ -181,8 +212,8 @@ const keptStamps = 16
 // damaged end of its manifest, for something that a crash has cut short, and goes on without
 // the records. The numbers then have a gap, or the main file's mark is ahead.
 func (l *logStore) stamp() error {
-	l.stamps, l.stamped = l.stamps+1, l.wal
-	return l.write(func(b *pebble.Batch) {
+	l.stamps, l.stamped = l.stamps+1, l.wal()
+	return l.write(0, func(b *pebble.Batch) {
 		_ = b.Set(l.numbered(prefixStamp, l.stamps), nil, nil)
 		if l.stamps > keptStamps {
 			_ = b.Delete(l.numbered(prefixStamp, l.stamps-keptStamps), nil)

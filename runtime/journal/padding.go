@@ -13,7 +13,7 @@ var zeros [padding]byte
 
 // paddedFile is a write-ahead log whose small writes land on blocks that are already written. To
 // sync those takes one flush, where a file that grows also takes a commit of the file system's
-// own journal. Pebble has the same effect once it reuses its logs, but a quiet node never does.
+// own journal. Pebble would reuse old logs for that, but those are full of users' bytes.
 type paddedFile struct {
 	vfs.File
 	written, padded int64
@@ -28,3 +28,7 @@ func (f *paddedFile) Write(data []byte) (int, error) {
 	}
 	return n, err
 }
+
+// Preallocate does nothing. Pebble asks for more than a memtable's size, which a quiet log would
+// hold for ever, and blocks that are only reserved make no sync cheaper.
+func (f *paddedFile) Preallocate(_, _ int64) error { return nil }

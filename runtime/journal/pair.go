@@ -89,7 +89,7 @@ func (s *Store) commitBoth(b dmm.Batch) error {
 	} else if err = s.logStore.commit(logs.Steps, logs.Results, transfer{s.last, main}.encode()); err == nil {
 		err = s.commit(main)
 	}
-	if err != nil || s.logStore.stamped == s.logStore.wal {
+	if err != nil || s.logStore.stamped == s.logStore.wal() {
 		return err
 	}
 	if err := s.logStore.stamp(); err != nil {
@@ -127,6 +127,7 @@ func (s *Store) addLogStore() error {
 	if s.logStore, err = openLogStore(s.files, dir, true); err != nil {
 		return err
 	}
+	s.scheduleUpkeep()
 	_, _ = rand.Read(s.logStore.mark.ID[:]) // It never fails.
 	if err := errors.Join(s.logStore.commit(nil, nil, nil), private.SyncDir(filepath.Dir(dir))); err != nil {
 		return err
@@ -172,6 +173,7 @@ func (s *Store) openLogs() error {
 		return cmp.Or(err, logs.close())
 	}
 	s.logStore = logs
+	s.scheduleUpkeep()
 	return s.finishTransfer()
 }
 
@@ -219,6 +221,9 @@ func (s *Store) finishTransfer() error {
 func (s *Store) closeLogs() (err error) {
 	if s.logStore == nil {
 		return nil
+	}
+	if s.timer != nil {
+		s.timer.Stop()
 	}
 	if s.err == nil && s.saved != s.logStore.mark {
 		err = s.guard(s.saveMark)
