@@ -19,6 +19,18 @@ func TestTheFourByteCoin(t *testing.T) {
 	}
 }
 
+// The docs promise this of every committee.
+func TestTheLeastOddsOfAnyCoin(t *testing.T) {
+	least := 1.0
+	for n := 1; n <= messages.MaxProcesses; n++ {
+		for _, sharing := range []messages.SharingScheme{messages.SharingPaper, messages.SharingDirect} {
+			_, odds := Coin(sharing, messages.CommitteeOf(n))
+			least = min(least, odds)
+		}
+	}
+	assert.InDelta(t, 0.2816, least, 0.0001)
+}
+
 func TestSpoiled(t *testing.T) {
 	assert.Equal(t, 10, Spoiled(messages.SharingPaper, messages.CommitteeOf(7)))
 	assert.Equal(t, 6, Spoiled(messages.SharingDirect, messages.CommitteeOf(7)))

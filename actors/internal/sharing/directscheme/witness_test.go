@@ -72,7 +72,7 @@ func TestALiarSpoilsOneSecretOfADealerThatOpensEachBeforeTheNext(t *testing.T) {
 		for round := range messages.Round(count) {
 			r.waits = slow
 			shared := r.nodes[1].Ask(messages.Share{Series: "x", Secret: []byte("secret")})
-			d := r.dealtBy(1, round+1)
+			d := r.dealtByOne(round+1)
 			d.sendPoints(puppets, r.running)
 			if r.run(); shared.Reply == nil { // no delay lasts for ever
 				r.release()
@@ -96,9 +96,9 @@ func TestALiarSpoilsOneSecretOfADealerThatOpensEachBeforeTheNext(t *testing.T) {
 	}
 }
 
-// dealtBy returns the sharing that a node has just dealt, with the rows of all but itself.
-func (r *rig) dealtBy(dealer messages.ID, round messages.Round) *dealing {
-	d := &dealing{rig: r, id: wire.Sharing{Round: round, Dealer: dealer}, rows: make([][]byte, r.c.N)}
+// dealtByOne returns the sharing that process 1 has just dealt, with the rows of all but itself.
+func (r *rig) dealtByOne(round messages.Round) *dealing {
+	d := &dealing{rig: r, id: wire.Sharing{Round: round, Dealer: 1}, rows: make([][]byte, r.c.N)}
 	r.collect()
 	for _, m := range r.letters {
 		if m.private.Kind == wire.Rows && m.private.Session.Sharing == d.id {
@@ -112,7 +112,7 @@ func TestADealerKeepsAProcessOutOfGOnlyWhileItHoldsIt(t *testing.T) {
 	bothWays(t, func(t *testing.T, r *rig, settle func(*dealing), honest bool) {
 		first := hold(r)
 		r.nodes[1].Ask(messages.Share{Series: "x", Secret: []byte("next")})
-		d := r.dealtBy(1, 1)
+		d := r.dealtByOne(1)
 		r.say(peers, wire.Bundle{Confirms: []wire.SharingSet{{Sharing: d.id, Members: peers}}})
 		r.run()
 		require.Zero(t, r.completers(d.id))
@@ -125,7 +125,7 @@ func TestADealerKeepsAProcessOutOfGOnlyWhileItHoldsIt(t *testing.T) {
 func TestAHoldThatBeginsAfterTheDealKeepsNobodyOutOfG(t *testing.T) {
 	r := alone(t)
 	r.nodes[1].Ask(messages.Share{Series: "x", Secret: []byte("early")})
-	d := r.dealtBy(1, 1)
+	d := r.dealtByOne(1)
 	hold(r)
 	r.say(peers, wire.Bundle{Confirms: []wire.SharingSet{{Sharing: d.id, Members: peers}}})
 	r.run()
@@ -137,7 +137,7 @@ func TestADealerChecksAllOfARevealThatCameBeforeCompletion(t *testing.T) {
 	for _, lie := range []bool{false, true} {
 		r := alone(t)
 		r.nodes[1].Ask(messages.Share{Series: "x", Secret: []byte("secret")})
-		d := r.dealtBy(1, 1)
+		d := r.dealtByOne(1)
 		r.open(d.id)
 		row := slices.Clone(d.rows[3])
 		if lie {
