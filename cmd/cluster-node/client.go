@@ -5,12 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strconv"
 	"strings"
 	"unicode"
-
-	"golang.org/x/term"
 
 	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/internal/apijson"
@@ -126,7 +123,7 @@ func (f valueFlags) options() []client.Option {
 }
 
 func (f valueFlags) print(out io.Writer, d client.Decision) (err error) {
-	switch file, isFile := out.(*os.File); {
+	switch {
 	case f.JSON:
 		err = apijson.WriteDecision(out, d)
 	case f.Subset:
@@ -137,7 +134,7 @@ func (f valueFlags) print(out io.Writer, d client.Decision) (err error) {
 		_, err = out.Write(lines)
 	case f.Raw:
 		_, err = out.Write(d.Value)
-	case isFile && term.IsTerminal(int(file.Fd())):
+	case isTerminal(out):
 		_, err = fmt.Fprintln(out, displayed(string(d.Value)))
 	default:
 		_, err = fmt.Fprintf(out, "%s\n", d.Value)

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -82,11 +81,14 @@ func (f *clientFlags) node() (node client.Node, trust *tls.Config, err error) {
 		return node, nil, nil
 	}
 	roots, err := textfile.Read(f.CA)
-	trust = &tls.Config{RootCAs: x509.NewCertPool()}
-	if err == nil && !trust.RootCAs.AppendCertsFromPEM(roots) {
-		err = fmt.Errorf("%s holds no certificate in PEM form", f.CA)
+	if err != nil {
+		return node, nil, err
 	}
-	return node, trust, err
+	trusting, err := client.NewTransport(roots)
+	if err != nil {
+		return node, nil, fmt.Errorf("%s: %w", f.CA, err)
+	}
+	return node, trusting.TLSClientConfig, nil
 }
 
 // startGrace is how long a command keeps dialling, so that a script can start a

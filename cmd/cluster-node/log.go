@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/shunbft/shun/client"
@@ -27,24 +28,34 @@ func (c *count) UnmarshalText(text []byte) error {
 type appendCommand struct {
 	clientFlags
 	Key   *string `placeholder:"K" help:"Makes it safe to repeat the command, at any node: the same key and value get the same index."`
-	Value string  `arg:"" help:"The entry, or - to read it from stdin. Put -- before one that starts with a dash."`
+	Lines bool    `help:"Append each line of a file or of stdin, in order, and print an index for each. With --key, line N has the key K/N."`
+	JSON  bool    `help:"With --lines, each line is a JSON object, with value or value_base64, and perhaps key."`
+	Value *string `arg:"" optional:"" help:"The entry, or with --lines the file; - is stdin. Put -- before one that starts with a dash."`
 }
 
 func (c *appendCommand) AfterApply() error {
-	if c.Key != nil && (*c.Key == "" || len(*c.Key) > messages.MaxKey) {
+	switch {
+	case c.Value == nil && !c.Lines:
+		return errors.New(`expected "<value>"`)
+	case c.JSON && !c.Lines:
+		return errors.New("--json needs --lines")
+	case c.Key != nil && (*c.Key == "" || len(*c.Key) > messages.MaxKey):
 		return fmt.Errorf("a key has 1 to %d bytes, not %d", messages.MaxKey, len(*c.Key))
 	}
 	return nil
 }
 
 func (c *appendCommand) Run(ctx context.Context, con console) error {
-	value, err := valueOf(ctx, c.Value, con.in)
-	if err != nil {
-		return err
-	}
 	key, advice := "", "repeating it may append it twice, which --key prevents"
 	if c.Key != nil {
 		key, advice = *c.Key, "repeat it with the same key, at any node"
+	}
+	if c.Lines {
+		return c.appendLines(ctx, con, lineFormat{c.JSON, key})
+	}
+	value, err := valueOf(ctx, *c.Value, con.in)
+	if err != nil {
+		return err
 	}
 	err = c.call(ctx, func(ctx context.Context, node client.Node) error {
 		index, err := node.Append(ctx, key, value)
@@ -72,29 +83,51 @@ type readCommand struct {
 	JSON   bool  `help:"Print each entry as JSON, with its origin."`
 }
 
+// unreadyPause is how often a follower asks a node that is not ready.
+const unreadyPause = time.Second
+
 func (c *readCommand) Run(ctx context.Context, con console) error {
-	query := client.Query{From: messages.Index(c.From), Limit: uint64(c.Limit), Follow: c.Follow, Sync: c.Sync}
+	query := client.Query{From: messages.Index(c.From), Limit: uint64(c.Limit), Follow: c.Follow, Sync: c.Sync, WhileReady: c.Follow}
 	err := c.call(ctx, func(ctx context.Context, node client.Node) error {
 		out := bufio.NewWriter(con.out)
-		for entry, err := range node.Read(ctx, query) {
-			if err != nil {
+		for warned := ""; ; {
+			from := query.From
+			err := c.print(ctx, node, &query, out)
+			if !errors.Is(err, client.ErrNotReady) {
 				return err
 			}
-			if c.JSON {
-				apijson.WriteEntry(out, entry)
-			} else {
-				_, _ = out.Write(appendLine(out.AvailableBuffer(), uint64(entry.Index), entry.Value)) // Flush tells of a failure.
+			if query.From != from || err.Error() != warned {
+				warned = err.Error()
+				fmt.Fprintf(con.err, "cluster-node: still following, but this node may lack entries: %s\n", displayed(warned))
 			}
-			if err := out.Flush(); err != nil {
+			if err := pause(ctx, unreadyPause); err != nil {
 				return err
 			}
 		}
-		return nil
 	})
 	if c.Follow && ctx.Err() != nil {
 		return nil //nolint:nilerr // a signal is how following ends
 	}
 	return err
+}
+
+// print prints what a query gives, and leaves it asking for the rest.
+func (c *readCommand) print(ctx context.Context, node client.Node, query *client.Query, out *bufio.Writer) error {
+	for entry, err := range node.Read(ctx, *query) {
+		if err != nil {
+			return err
+		}
+		if c.JSON {
+			apijson.WriteEntry(out, entry)
+		} else {
+			_, _ = out.Write(appendLine(out.AvailableBuffer(), uint64(entry.Index), entry.Value)) // Flush tells of a failure.
+		}
+		if err := out.Flush(); err != nil {
+			return err
+		}
+		query.From, query.Limit = entry.Index+1, max(query.Limit, 1)-1
+	}
+	return nil
 }
 
 // appendLine appends a line with a number and a value. A value that is not plain text

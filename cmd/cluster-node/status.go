@@ -40,11 +40,8 @@ func printStatus(out io.Writer, s client.Status) error {
 	for _, p := range s.Peers {
 		fmt.Fprintf(w, "peer %s\t%s\t%s\n", called(p.ID, p.Name), p.Address, standing(p))
 	}
-	if l := s.Log; l != nil {
-		fmt.Fprintf(w, "log: last index %d, first kept %d, %d waiting, %d behind\n", l.Last, l.First, l.Waiting, l.Behind)
-		if l.Members.Len() < s.N-s.T {
-			fmt.Fprintf(w, "  it commits once %d nodes have opened it, and %d are known to\n", s.N-s.T, l.Members.Len())
-		}
+	if s.Log != nil {
+		printLog(w, s)
 	}
 	fmt.Fprintf(w, "open scopes: %d\n", len(s.Open))
 	for i, scope := range s.Open {
@@ -56,6 +53,31 @@ func printStatus(out io.Writer, s client.Status) error {
 	}
 	printCondition(w, s)
 	return w.Flush()
+}
+
+func printLog(w io.Writer, s client.Status) {
+	l := s.Log
+	fmt.Fprintf(w, "log: last index %d, first kept %d, %d waiting, %d behind\n", l.Last, l.First, l.Waiting, l.Behind)
+	if l.Members.Len() < s.N-s.T {
+		fmt.Fprintf(w, "  it commits once %d nodes have opened it, and %d are known to\n", s.N-s.T, l.Members.Len())
+	}
+	if l.Version != 0 {
+		fmt.Fprintf(w, "  log version %d\n", l.Version)
+	}
+	if l.Skips > 0 {
+		fmt.Fprintf(w, "  skips to a checkpoint since the node started: %d\n", l.Skips)
+	}
+	if l.OtherStart != 0 {
+		fmt.Fprintf(w, "  peers %v have another start or version, and are not in this log\n", l.OtherStart)
+	}
+	if l.OtherSnapshot != 0 {
+		fmt.Fprintf(w, "  peers %v have other snapshots: the state machine is not deterministic, or they lie\n", l.OtherSnapshot)
+	}
+	for _, o := range s.Origins {
+		if o.Entries > 0 {
+			fmt.Fprintf(w, "  from member %d since the node started: entries %d, bytes %d\n", o.ID, o.Entries, o.Bytes)
+		}
+	}
 }
 
 func printCondition(w io.Writer, s client.Status) {
