@@ -7,6 +7,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"log"
 	"os"
 	"os/signal"
@@ -25,7 +26,10 @@ func main() {
 	if err == nil {
 		err = m.Serve(ctx, routes(m, books))
 	}
-	if err != nil {
+	if errors.Is(err, member.ErrTemporary) {
+		log.Print(err)
+		os.Exit(75) // which the systemd unit retries
+	} else if err != nil {
 		log.Fatal(err)
 	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/member/internal/api"
 	"github.com/shunbft/shun/runtime/member/internal/certs"
 	"github.com/shunbft/shun/runtime/member/internal/config"
 	"github.com/shunbft/shun/runtime/member/internal/folder"
@@ -29,6 +30,12 @@ func (r Rights) String() string { return tokens.Rights(r).String() }
 
 // UnmarshalText reads what String returns.
 func (r *Rights) UnmarshalText(text []byte) error { return (*tokens.Rights)(r).UnmarshalText(text) }
+
+// Require passes on the requests whose bearer token has all of some rights. It answers the rest
+// as the API does, with 401 or 403.
+func (m *Member) Require(rights Rights, next http.Handler) http.Handler {
+	return api.Require(m.keeper.Lookup, tokens.Rights(rights), next)
+}
 
 // Token describes a token that [AddToken] made.
 type Token struct {

@@ -21,6 +21,6 @@
 // peers: a sender names itself, anyone may send any actor a system message such
 // as Stop, and mail is dropped while a link is down.
 //
-// docs/deployment.md gives the limits and the threat model, and docs/formats.md
+// docs/member.md gives the limits, docs/threat-model.md the threat model, and docs/formats.md
 // the frames.
 package transport

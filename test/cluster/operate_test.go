@@ -54,7 +54,7 @@ func TestFourNodesAgree(t *testing.T) {
 	c.nodes.agree("each its own")
 	c.nodes.settle()
 	c.nodes[0].awaitPeers(c.Committee.Everyone())
-	require.Regexp(t, `^node 1 of 4, t = 1, coin optimistic, cluster `+c.Fingerprint()+`\nsharing: direct\n(peer \d  \S+  connected\n){3}log: last index 0, first kept 1, 0 waiting, 0 behind\n(  it commits once .*\n)?open scopes: 0\nversion devel\nready\n$`,
+	require.Regexp(t, `^node 1 of 4, t = 1, coin optimistic, cluster `+c.Fingerprint()+`\nsharing: direct\n(peer \d  \S+  connected\n){3}log: last index 0, first kept 1, 0 waiting, 0 behind\n(  it commits once .*\n)?  log version 2\nopen scopes: 0\nversion devel\nready\n$`,
 		c.nodes[0].do("status").stdout)
 	require.Equal(t, 3, int(c.nodes[0].metric(t, "shun_decisions_total")))
 	c.nodes.requireBlameless()
@@ -159,7 +159,7 @@ func TestTwoNodesCannotOpenOneFolder(t *testing.T) {
 	n := newCluster(t, 1, messages.CoinOptimistic).nodes[0]
 	nodes{n}.start()
 	second := n.do("run")
-	require.Equal(t, 1, second.code)
+	require.Equal(t, 75, second.code, "the lock may be that of a node that is stopping")
 	require.Contains(t, second.stderr, "in use by another node")
 	nodes{n}.agree("still running")
 }
