@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/client"
@@ -90,7 +91,7 @@ func TestALineDoesNotWaitForTheNext(t *testing.T) {
 // standIn is a node that refuses what it is told to, and logs the rest.
 func standIn(t *testing.T, refuse func(path string, entries int) (status int, code string)) (flags string, log *[]string) {
 	log = new([]string)
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	flags = serving(t, func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
 		values := []string{string(body)}
 		if r.URL.Path == "/v1/log/batch" {
@@ -109,12 +110,21 @@ func standIn(t *testing.T, refuse func(path string, entries int) (status int, co
 			*log = append(*log, value)
 			fmt.Fprintf(w, "{\"index\":%d}\n", len(*log))
 		}
+	})
+	require.NoError(t, os.WriteFile("lines", []byte("a\nb\nc\nd\ne\n"), 0o600))
+	return flags, log
+}
+
+// serving returns the flags that reach a handler, with a token as Notepad saves it.
+func serving(t *testing.T, handler http.HandlerFunc) string {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		assert.Equal(t, "Bearer secret", r.Header.Get("Authorization"))
+		handler(w, r)
 	}))
 	t.Cleanup(server.Close)
 	t.Chdir(t.TempDir())
 	require.NoError(t, os.WriteFile("token", []byte("\uFEFFsecret\r\n"), 0o600))
-	require.NoError(t, os.WriteFile("lines", []byte("a\nb\nc\nd\ne\n"), 0o600))
-	return "--url " + server.URL + " --token-file token", log
+	return "--url " + server.URL + " --token-file token"
 }
 
 func TestLinesAreAppendedOnceWhateverIsRefused(t *testing.T) {

@@ -168,22 +168,29 @@ func TestRunNamesWhatIsWrongWithAFolder(t *testing.T) {
 
 func TestStatusAsText(t *testing.T) {
 	status := client.Status{ID: 1, N: 5, T: 1, Coin: "always", Sharing: "direct", Cluster: "f00d", Peers: []client.Peer{
-		{ID: 2, Address: "b:7400", Connected: true},
+		{ID: 2, Address: "b:7400", Connected: true, Disputes: true},
 		{ID: 3, Address: "c:7400", Connected: true, Held: true},
 		{ID: 4, Address: "d:7400", Connected: true, Held: true, Shunned: true},
 		{ID: 5, Address: "far:7400", Problem: "no answer"},
 	}, Open: []client.Scope{{Kind: "value", Name: []byte("a\n\xff")}}}
 	status.Log = &client.LogStatus{First: 3, Last: 9, Waiting: 2, Behind: 5, Members: messages.Set(0).With(1).With(2)}
+	status.Log.Version, status.Log.Skips, status.Log.OtherStart, status.Log.OtherSnapshot = 2, 1, messages.SetOf(5), messages.SetOf(3, 4)
+	status.Origins = []client.Origin{{ID: 1}, {ID: 2, Entries: 9, Bytes: 70}}
 	var text strings.Builder
 	require.NoError(t, printStatus(&text, status))
 	require.Equal(t, `node 1 of 5, t = 1, coin always, cluster f00d
 sharing: direct
-peer 2  b:7400    connected
+peer 2  b:7400    connected, says that this node has forgotten something
 peer 3  c:7400    connected, held
 peer 4  d:7400    connected, shunned
 peer 5  far:7400  missing: no answer
 log: last index 9, first kept 3, 2 waiting, 5 behind
   it commits once 4 nodes have opened it, and 2 are known to
+  log version 2
+  skips to a checkpoint since the node started: 1
+  peers {5} have another start or version, and are not in this log
+  peers {3,4} have other snapshots: the state machine is not deterministic, or they lie
+  from member 2 since the node started: entries 9, bytes 70
 open scopes: 1
   value "a\n\xff"
 `, text.String())

@@ -2,7 +2,11 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"io"
+	"net"
+	"net/http"
+	"os"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -11,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/client"
+	"github.com/shunbft/shun/internal/testkit"
 )
 
 func TestVersionFlag(t *testing.T) {
@@ -26,6 +31,41 @@ func TestSignalEndsTheWaitForANodeThatCannotStop(t *testing.T) {
 		require.Equal(t, time.Hour+stopTimeout, time.Since(start))
 		require.Equal(t, io.EOF, outlast(ctx, func() error { time.Sleep(time.Second); return io.EOF }))
 	})
+}
+
+func TestTheUnitRetriesABusyPortAndNotAWrongFile(t *testing.T) {
+	unit := text(t, "../../deploy/cluster-node.service")
+	require.Contains(t, unit, "\nRestart=on-failure\n")
+	require.Contains(t, unit, fmt.Sprintf("\nRestartPreventExitStatus=%d\n", exitFailed))
+
+	t.Chdir(t.TempDir())
+	port := testkit.ReservePorts(t, 2)
+	succeed(t, fmt.Sprint("init --dir . -n 1 --base-port ", port))
+	busy, err := new(net.ListenConfig).Listen(t.Context(), "tcp", fmt.Sprint("127.0.0.1:", port))
+	require.NoError(t, err)
+	defer func() { require.NoError(t, busy.Close()) }()
+	code, _, stderr := cli(t, "run --dir node1")
+	require.Equal(t, exitTemporary, code)
+	require.Contains(t, stderr, "cannot listen for peers")
+
+	require.NoError(t, os.Remove("node1/cluster.toml"))
+	code, _, _ = cli(t, "run --dir node1")
+	require.Equal(t, exitFailed, code)
+}
+
+func TestAFollowerIsToldOfANodeThatIsCutOffAndGoesOn(t *testing.T) {
+	answers := map[string]string{
+		"follow=true&limit=2":        `{"index":7,"value_base64":"YQ=="}` + "\n" + `{"mark":"idle","ready":false,"problem":"it is alone"}`,
+		"follow=true&from=8&limit=1": `{"index":8,"value_base64":"Yg=="}`,
+	}
+	flags := serving(t, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Shun-Marks", "true")
+		fmt.Fprintln(w, answers[r.URL.RawQuery])
+	})
+	code, stdout, stderr := cli(t, "read --follow --limit 2 "+flags)
+	require.Equal(t, exitOK, code)
+	require.Equal(t, "7\ta\n8\tb\n", stdout)
+	require.Equal(t, "cluster-node: still following, but this node may lack entries: not ready: it is alone\n", stderr)
 }
 
 func TestConditionAsText(t *testing.T) {

@@ -121,6 +121,9 @@ func standing(p client.Peer) string {
 	case p.Held:
 		text += ", held"
 	}
+	if p.Disputes {
+		text += ", says that this node has forgotten something"
+	}
 	if p.Problem != "" {
 		text += ": " + p.Problem
 	}

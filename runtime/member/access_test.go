@@ -2,6 +2,7 @@ package member
 
 import (
 	"crypto/ed25519"
+	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
@@ -77,7 +78,7 @@ func newCertificate(t *testing.T) (cert, key []byte, trust *tls.Config) {
 	public, private, err := ed25519.GenerateKey(nil)
 	require.NoError(t, err)
 	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), DNSNames: []string{"a.example"}}
-	cert, err = x509.CreateCertificate(nil, template, template, public, private)
+	cert, err = x509.CreateCertificate(rand.Reader, template, template, public, private)
 	require.NoError(t, err)
 	key, err = x509.MarshalPKCS8PrivateKey(private)
 	require.NoError(t, err)
