@@ -85,7 +85,7 @@ func (j *joiner) enter(ctx context.Context, item messages.Item) (q *queued, firs
 }
 
 // turn returns the context for a request that has the turn, which it passes on once it is
-// written. The function does so too, for a request that never is.
+// written. The function does so too, for a request that never is, or a transport that does not tell.
 func (j *joiner) turn(ctx context.Context) (context.Context, func()) {
 	pass := sync.OnceFunc(func() {
 		j.mu.Lock()

@@ -10,12 +10,16 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/member/internal/core"
 )
 
@@ -215,4 +219,29 @@ func BenchmarkBatchLine(b *testing.B) {
 		require.NoError(b, err)
 	}
 	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(100*b.N), "ns/line")
+}
+
+// BenchmarkClusterAppend has 256 callers share one client, of a lone node in this process.
+func BenchmarkClusterAppend(b *testing.B) {
+	var requests atomic.Int64
+	handler := NewHandler(Backend{Node: newLone(b, 1, runtime.WithKeep(100_000)), Tokens: lookup}, NewMetrics())
+	web := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		requests.Add(1)
+		handler.ServeHTTP(w, r)
+	}))
+	defer web.Close()
+	cluster, value := client.Cluster{Nodes: []client.Node{{Address: web.URL, Token: token}}}, make([]byte, 256)
+	var started atomic.Int64
+	var callers sync.WaitGroup
+	b.ResetTimer()
+	for range 256 {
+		callers.Go(func() {
+			for started.Add(1) <= int64(b.N) {
+				_, err := cluster.Append(b.Context(), "", value)
+				assert.NoError(b, err)
+			}
+		})
+	}
+	callers.Wait()
+	b.ReportMetric(float64(b.N)/float64(requests.Load()), "appends/request")
 }
