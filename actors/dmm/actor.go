@@ -7,6 +7,7 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
+	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/actors/internal/process/callers"
 	"github.com/shunbft/shun/actors/internal/process/flow"
 	"github.com/shunbft/shun/actors/internal/process/records"
@@ -25,9 +26,9 @@ type inbox struct {
 	calls    []*callers.Call
 	arrivals []*arrival
 	resyncs  messages.Set
-	resumed  messages.Set
 	woken    []messages.Scope
 	overdue  bool
+	reopened bool
 }
 
 type arrival struct {
@@ -58,7 +59,7 @@ func (r resync) file(in *inbox)   { in.resyncs = in.resyncs.With(messages.ID(r))
 func (overdue) file(in *inbox)    { in.overdue = true }
 
 func (in *inbox) empty() bool {
-	return len(in.calls)+len(in.arrivals)+len(in.woken) == 0 && in.resyncs|in.resumed == 0 && !in.overdue
+	return len(in.calls)+len(in.arrivals)+len(in.woken) == 0 && in.resyncs == 0 && !in.overdue && !in.reopened
 }
 
 type (
@@ -82,7 +83,8 @@ type dmm struct {
 	// A turn takes from the inbox, commits the store to the journal, and then releases
 	// the post, the desk and the dones.
 	inbox   inbox
-	pacer   pacer
+	budget  *budget.Budget
+	gate    gate
 	calls   []*callers.Call // taken from the inbox, so that a halt can fail them
 	store   *records.Store
 	journal Journal
@@ -104,7 +106,7 @@ type dmm struct {
 }
 
 func newDMM(cfg Config, handle *Process) *dmm {
-	d := &dmm{Config: cfg, handle: handle, pacer: newPacer(), journal: cfg.Journal, post: flow.NewPost(cfg.Committee, cfg.Self)}
+	d := &dmm{Config: cfg, handle: handle, journal: cfg.Journal, post: flow.NewPost(cfg.Committee, cfg.Self)}
 	d.clock = newClock(cfg.Probe)
 	d.alarm = newAlarm(d.clock, handle)
 	if d.journal == nil {
@@ -120,6 +122,8 @@ func newDMM(cfg Config, handle *Process) *dmm {
 		Kinds: cfg.Kinds, Durable: cfg.Journal != nil, Supervisor: d.supervisor, Store: d.store, Post: d.post, Desk: &d.desk,
 		NewTimer: d.newTimer, NewClock: d.newScopeClock,
 	})
+	d.budget = d.scopes.Budget()
+	d.gate.budget = d.budget
 	return d
 }
 
@@ -205,6 +209,7 @@ func (d *dmm) halt(cause error) {
 		return
 	}
 	d.halted = true
+	d.gate.stop()
 	if cause != nil {
 		d.handle.err = fmt.Errorf("process %d stopped: %w", d.Self, cause)
 	}

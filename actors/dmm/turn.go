@@ -2,21 +2,14 @@ package dmm
 
 import (
 	"errors"
-	"math"
-	"slices"
+	"time"
 
+	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/actors/internal/process/flow"
 	"github.com/shunbft/shun/actors/internal/process/records"
 	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/internal/probe"
-	"github.com/shunbft/shun/messages"
-	"github.com/shunbft/shun/messages/wire"
 )
-
-// maxTurnRead is how many stored bytes one peer's mail may cause a turn to read.
-// The rest of its mail waits for the next, since a short question can have an
-// answer of megabytes.
-const maxTurnRead = 1 << 20
 
 // restore loads the journal, and starts to replay it, one step a turn.
 func (d *dmm) restore() {
@@ -57,41 +50,33 @@ func (d *dmm) takeInbox() {
 	for _, c := range d.calls {
 		d.scopes.Serve(c)
 	}
-	var read [math.MaxUint8 + 1]int // by sender
-	in.arrivals, in.resumed = d.pacer.resume(in.resumed, in.arrivals), 0
-	in.arrivals = slices.DeleteFunc(in.arrivals, func(a *arrival) bool {
-		if d.pacer.hold(a) {
-			return true
-		}
-		if read[a.from] >= maxTurnRead {
-			return false
-		}
-		before := d.store.Read()
-		d.scopes.Receive(a.from, a.data)
-		read[a.from] += d.store.Read() - before
-		d.pace(a, d.store.Read()-before)
-		if a.done != nil {
-			d.dones = append(d.dones, a.done)
-		}
-		return true
-	})
-	d.scopes.Resync(in.resyncs)
+	d.readClock()
+	d.budget.BeginTurn()
+	if in.reopened {
+		d.gate.stop()
+	}
+	d.gate.admit(in.arrivals, d.take)
+	d.scopes.Resync(d.gate.admitResyncs(in.resyncs))
 	for _, id := range in.woken {
 		d.scopes.Wake(id)
 	}
-	in.resyncs, in.woken = 0, nil
+	in.arrivals, in.resyncs, in.woken, in.reopened = lists.Emptied(in.arrivals), 0, nil, false
 }
 
-// pace pauses a peer whose mail has had much of a log read.
-func (d *dmm) pace(a *arrival, read int) {
-	if read == 0 || d.alarm == nil {
-		return
+func (d *dmm) take(a *arrival) {
+	d.scopes.Receive(a.from, a.data)
+	if a.done != nil {
+		d.dones = append(d.dones, a.done)
 	}
-	if kind, _ := wire.Peek(a.data); kind == messages.KindLog {
-		if pause := d.pacer.charge(a.from, read); pause > 0 {
-			d.alarm(pause, resumed(a.from))
-		}
+}
+
+// readClock tells the budget the time, and returns it. Without a clock that is zero.
+func (d *dmm) readClock() (now time.Duration) {
+	if d.clock != nil {
+		now = d.clock.Now()
+		d.budget.Tick(now)
 	}
+	return now
 }
 
 // returned counts a job back, and carries on once the whole wave is.
@@ -113,13 +98,19 @@ func (d *dmm) advance() {
 	}
 	if !d.putOff.extend(patience, d.alarm) {
 		d.store.Commit(d.commit)
+		d.budget.Committed(0) // if there was nothing to commit
 		d.release()
 	} else if d.Probe.Trace != nil {
 		d.Probe.Trace(probe.Event{Process: d.Self, What: probe.PutOff{}})
 	}
 	d.timers.start(d.alarm)
 	d.calls, d.inbox.overdue, d.busy = lists.Emptied(d.calls), false, false
-	if d.replaying || !d.inbox.empty() {
+	d.budget.EndTurn()
+	ready := d.gate.ready(d.alarm)
+	if waiting := d.gate.waiting(); waiting != 0 && !ready && d.Probe.Trace != nil {
+		d.Probe.Trace(probe.Event{Process: d.Self, What: probe.Paused{Peers: waiting}})
+	}
+	if ready || d.replaying || !d.inbox.empty() {
 		d.wake()
 	}
 }
@@ -134,7 +125,9 @@ func (d *dmm) commit(c records.Changes) error {
 	for _, r := range c.Results {
 		b.Results = append(b.Results, Entry(r))
 	}
+	before := d.readClock()
 	err := d.journal.Commit(*b)
+	d.budget.Committed(budget.Commit(d.readClock() - before))
 	*b = Batch{Steps: lists.Emptied(b.Steps), Results: lists.Emptied(b.Results)}
 	return err
 }

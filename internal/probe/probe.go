@@ -205,3 +205,8 @@ func Emit[H Happening](t Tracer, what H) {
 		t(what)
 	}
 }
+
+// Paused says that a turn has ended with the mail of some peers waiting for their budgets.
+type Paused struct{ Peers messages.Set }
+
+func (Paused) happening() {}

@@ -122,11 +122,12 @@ func (t *Table) enter(s *scope, c *callers.Call) error {
 	return err
 }
 
-// answerWaiters polls the calls that are new, and after progress, all.
-func (s *scope) answerWaiters() {
+// answerWaiters polls the calls that are new, and after progress, all. It returns how many it polled.
+func (s *scope) answerWaiters() (polls int) {
 	if s.progress {
 		s.polled, s.progress = 0, false
 	}
+	polls = len(s.waiters) - s.polled
 	waiting := slices.DeleteFunc(s.waiters[s.polled:], func(w waiter) bool {
 		reply, ready := w.poll()
 		if ready {
@@ -136,6 +137,7 @@ func (s *scope) answerWaiters() {
 	})
 	s.polled += len(waiting)
 	s.waiters = s.waiters[:s.polled]
+	return polls
 }
 
 func conflict(id messages.Scope) error {

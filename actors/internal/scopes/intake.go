@@ -1,6 +1,7 @@
 package scopes
 
 import (
+	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/actors/internal/process/flow"
 	"github.com/shunbft/shun/actors/internal/process/records"
 	"github.com/shunbft/shun/actors/internal/protocol/instance"
@@ -18,18 +19,23 @@ type arrival struct {
 // Resync starts over with those of some processes that are peers.
 func (t *Table) Resync(who messages.Set) {
 	for peer := range (who & t.peers).All() {
-		t.catchUp.Resync(peer)
+		t.onBehalf(peer, func() { t.catchUp.Resync(peer) })
 	}
 }
 
 // Receive takes a peer's packet. One for an open scope waits for that scope's share
 // of the turn, so that all the work on a scope is done while it is in the cache.
 func (t *Table) Receive(from messages.ID, data []byte) {
-	a := arrival{from, data}
-	if !t.peers.Has(a.from) {
+	if !t.peers.Has(from) {
 		t.Counters.Refused++
 		return
 	}
+	t.charge(messages.SetOf(from), budget.Arrival(len(data)))
+	t.onBehalf(from, func() { t.receive(arrival{from, data}) })
+}
+
+func (t *Table) receive(a arrival) {
+	from := a.from
 	kind, name := wire.Peek(a.data)
 	t.understands(from, uint64(wire.LevelOf(kind)))
 	s := t.scopes[messages.Scope{Kind: kind, Name: string(name)}]
@@ -48,7 +54,7 @@ func (t *Table) Receive(from messages.ID, data []byte) {
 			t.understands(from, packet.CatchUp.Skip)
 		}
 		if t.catchUp.Take(a.from, packet.CatchUp) {
-			t.stateStale = true
+			t.moved = true
 		}
 	default:
 		t.takeUnopened(a, packet)
@@ -80,7 +86,8 @@ func (t *Table) takeUnopened(a arrival, packet *wire.Packet) {
 
 // decode returns a packet in the table's scratch space, or nil if it is malformed.
 func (t *Table) decode(a arrival) *wire.Packet {
-	if err := t.packet.Decode(t.Committee, a.from, t.Self, a.data); err != nil {
+	err := t.packet.Decode(t.Committee, a.from, t.Self, a.data)
+	if t.charge(messages.SetOf(a.from), decodingCost(&t.packet)); err != nil {
 		t.report(t.packet.Scope, instance.Fault{Peer: a.from, Kind: messages.FaultPacket, Detail: err.Error()})
 		return nil
 	}
@@ -90,7 +97,7 @@ func (t *Table) decode(a arrival) *wire.Packet {
 func (t *Table) takeArrivals(s *scope) {
 	for _, a := range s.arrivals {
 		if packet := t.decode(a); packet != nil {
-			s.take(a.from, packet, len(a.data))
+			t.onBehalf(a.from, func() { s.take(a.from, packet, len(a.data)) })
 		}
 	}
 	s.arrivals = lists.Emptied(s.arrivals)
@@ -112,7 +119,7 @@ func (t *Table) takeNotice(from messages.ID, id messages.Scope, kind kinds.Kind,
 			t.Post.Tell(from, wire.Packet{Scope: id, Notice: wire.Left})
 		}
 	case wire.Query:
-		if r, ended := t.Store.Result(id); ended && r.Ending == records.Decided {
+		if ending, ended := t.Store.Ending(id); ended && ending == records.Decided {
 			t.Post.Tell(from, wire.Packet{Scope: id, Notice: wire.Known})
 		} else if ended {
 			t.Post.Tell(from, wire.Packet{Scope: id, Notice: wire.Left})
@@ -173,8 +180,11 @@ func (n names) RegreetAll(peer messages.ID) {
 }
 
 func (n names) Wanted(id messages.Scope) bool {
-	_, ended := n.Store.Result(id)
-	return !ended && n.serves(id.Kind)
+	if !n.serves(id.Kind) {
+		return false
+	}
+	_, ended := n.Store.Ending(id)
+	return !ended
 }
 
 func (n names) DropGreetings(peer messages.ID)      { n.lobby.Reset(peer) }

@@ -47,7 +47,7 @@ func (t *Table) openUnder(rules instance.Rules, id messages.Scope, kind kinds.Ki
 	}
 	t.scopes[id] = s
 	t.touch(s)
-	kind.Open(parts.Config{ID: id, Host: s, Actors: &s.actors, Shunned: &s.shunned, Rules: rules}, host{s, t})
+	kind.Open(parts.Config{ID: id, Host: s, Actors: &s.actors, Shunned: &s.shunned, Rules: rules, Delivered: s.delivered}, host{s, t})
 	return s
 }
 
@@ -98,6 +98,7 @@ func (t *Table) unsponsor(s *scope) {
 
 func (t *Table) remove(s *scope) {
 	s.ended, s.arrivals = true, nil
+	s.free()
 	s.outbox.Close()
 	s.kind.Parts().Stop()
 	delete(t.scopes, s.id)
@@ -119,7 +120,7 @@ func (t *Table) end(s *scope, r records.Result) {
 	t.release(s, r)
 	t.closing = slices.DeleteFunc(t.closing, func(other *scope) bool { return other == s })
 	if t.catchUp.Weigh(len(r.Outcome)); t.catchUp.Ended(s.id) {
-		t.stateStale = true
+		t.moved = true
 	}
 }
 

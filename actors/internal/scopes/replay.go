@@ -11,13 +11,23 @@ func (t *Table) identity() records.Identity {
 	return records.Identity{Self: t.Self, Committee: t.Committee, Coins: t.Coins, Sharing: t.Scheme.Name()}
 }
 
+// maxPassed is how many commits of logs in a row may leave positions unsaved.
+const maxPassed = 1024
+
 // State returns the record of the process's state if that has changed, and otherwise nil.
 // A change of D always comes with a step or a result, so the state can wait for one.
+//
+// A peer can move its position at will, and a journal may keep logs apart from the state. So
+// positions wait for a commit that is not only a log's. To lose them costs only reading pages again.
 func (t *Table) State() []byte {
+	if t.moved {
+		t.passed++
+		t.stateStale = t.stateStale || !t.Store.OnlyLogs() || t.passed > maxPassed
+	}
 	if !t.stateStale || !t.Durable {
 		return nil
 	}
-	t.stateStale = false
+	t.stateStale, t.moved, t.passed = false, false, 0
 	return records.State{Identity: t.identity(), Shunned: t.liars, CaughtUp: t.catchUp.Positions()}.Encode()
 }
 

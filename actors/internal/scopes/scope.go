@@ -5,6 +5,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/actors/internal/process/flow"
 	"github.com/shunbft/shun/actors/internal/process/records"
 	"github.com/shunbft/shun/actors/internal/process/supervisor"
@@ -18,6 +19,7 @@ import (
 // services are all that a scope can reach of its process.
 type services struct {
 	Config
+	budget                *budget.Budget
 	liars                 messages.Set // the paper's D
 	stateStale, replaying bool
 }
@@ -59,6 +61,9 @@ type scope struct {
 	takenOpen     int    // that from before it was closed
 	inTurn, ended bool
 
+	share share
+	held  []budget.Held // by peer; nil until anything counts
+
 	step    records.Step
 	echoes  records.Echoes
 	unsaved bool // the step must be saved even if it has no input
@@ -75,6 +80,7 @@ func (s *scope) take(from messages.ID, packet *wire.Packet, size int) {
 	}
 	if parts := s.kind.Parts(); parts.Sift(from, packet, size) {
 		s.record(from, packet)
+		s.chargeNews(from, packet)
 		s.weigh(from, packet, size)
 		parts.Take(from, packet, size)
 	}

@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"github.com/shunbft/shun/actors/internal/log/sequencer"
+	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/actors/internal/process/callers"
 	"github.com/shunbft/shun/actors/internal/process/flow"
 	"github.com/shunbft/shun/actors/internal/process/records"
@@ -48,6 +49,9 @@ type Table struct {
 	peers   messages.Set
 	lobby   *flow.Lobby
 	catchUp *flow.CatchUp
+	// moved says that a position of catchUp is not stored, and passed how many commits have left it so.
+	moved  bool
+	passed int
 
 	scopes  map[messages.Scope]*scope
 	serial  uint64   // orders the scopes, in place of map order
@@ -59,6 +63,7 @@ type Table struct {
 	rested    int      // how many of them have nothing left to do
 	parents   []*scope // they wait for all the others, so as to act on all of their children's news
 	regreeted messages.Set
+	payer     messages.Set     // the peer whose mail is being handled, if any
 	again     []messages.Scope // they want another turn
 	slack     sequencer.Slack  // of the last turn that had a scope
 
@@ -68,7 +73,7 @@ type Table struct {
 // New returns a table with no scope.
 func New(cfg Config) *Table {
 	t := &Table{
-		services: services{Config: cfg}, peers: cfg.Committee.Everyone().Without(cfg.Self),
+		services: services{Config: cfg, budget: budget.New(cfg.Committee, cfg.Self)}, peers: cfg.Committee.Everyone().Without(cfg.Self),
 		lobby: flow.NewLobby(cfg.Committee), scopes: map[messages.Scope]*scope{},
 	}
 	if cfg.Probe.Lobby > 0 {
@@ -91,6 +96,7 @@ func (t *Table) Wake(id messages.Scope) {
 
 // touch enters a scope in this turn.
 func (t *Table) touch(s *scope) {
+	s.share.payers, s.share.owed = s.share.payers|t.payer, s.share.owed || t.payer == 0
 	if s.inTurn {
 		return
 	}
@@ -138,12 +144,14 @@ func (t *Table) rest(s *scope) {
 	case failure != "":
 		t.end(cmp.Or(s.parent, s), records.Result{Ending: records.Failed, Outcome: []byte(failure)})
 	default:
+		before := t.cost()
 		if !t.replaying {
 			s.kind.Run()
 		}
 		s.kind.Parts().Rest()
 		s.outbox.Flush(s.greeting())
-		s.answerWaiters()
+		cost := t.cost() - before // what the calls read is their own doing
+		s.chargeShare(cost + budget.Item*budget.Cost(s.answerWaiters()))
 		if t.endIfCleared(s) {
 			break
 		}
@@ -153,7 +161,7 @@ func (t *Table) rest(s *scope) {
 			s.saveStep()
 		}
 	}
-	s.inTurn = false
+	s.inTurn, s.share = false, share{}
 }
 
 // Status describes the process.

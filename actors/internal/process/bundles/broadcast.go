@@ -121,6 +121,9 @@ func (b *broadcast) Handle(out *rb.Output) {
 	}
 	b.payload = out.Payload
 	b.End()
+	if s.cfg.Delivered != nil {
+		s.cfg.Delivered(b.origin, len(b.payload))
+	}
 	for forger := range s.forgeries.count(s.cfg.Committee, b.origin, out.Dissenters.Without(s.cfg.Self)).All() {
 		s.cfg.Host.Report(instance.Fault{Peer: forger, Kind: messages.FaultRelay, Detail: "it vouched for a payload other than the one delivered"})
 	}

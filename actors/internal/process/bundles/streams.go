@@ -43,6 +43,9 @@ type Config struct {
 	// Shortcut lets an RB deliver on n echoes.
 	Shortcut bool
 
+	// Delivered, unless nil, is told the size of each bundle that is delivered.
+	Delivered func(origin messages.ID, size int)
+
 	Host     Host
 	Queue    *supervisor.Queue
 	Counters *messages.Counters

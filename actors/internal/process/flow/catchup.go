@@ -3,6 +3,7 @@ package flow
 import (
 	"slices"
 
+	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -28,7 +29,8 @@ type Names interface {
 // A peer keeps no mail for a name that has retired, so a process that missed it
 // must ask. It takes a few pages of names at a time, joins those that t+1 peers know,
 // and is sent their DECIDEDs in answer to its greeting. A faulty peer's page may
-// never finish, and holds up no other's.
+// never finish, and holds up no other's. A page is taken once, in the order of its list, and
+// never given up, so invented names are put to the other peers only once.
 type CatchUp struct {
 	post    *Post
 	names   Names
@@ -43,6 +45,7 @@ const maxPages, maxPageBytes = 32, 16 << 20
 type cursor struct {
 	done  uint64  // every name before this has ended here
 	pages []*page // those that are asked for, from done on
+	taken int     // how many of them have their names awaited; all but the last of those are full
 	width int     // how many to ask for; it grows while they come back full
 	// seeking holds from a resume until the end of the peer's list is seen.
 	seeking bool
@@ -105,13 +108,16 @@ func (c *CatchUp) Resync(peer messages.ID) {
 // Resume asks a peer for all that may have been lost on its way here.
 func (c *CatchUp) Resume(peer messages.ID) {
 	at := &c.cursors[peer-1]
-	c.dropPages(at, 0)
-	at.width, at.seeking = 1, true
-	c.askPages(peer, wire.Resume)
+	at.pages, at.width, at.seeking = slices.Delete(at.pages, at.taken, len(at.pages)), 1, true
+	if at.taken == 0 {
+		at.pages = append(at.pages, new(page))
+	}
+	c.ask(peer, wire.Resume, len(at.pages)-1) // a short page may have grown
 	c.names.DropGreetings(peer)
 	c.names.RegreetAll(peer)
 	for i := range c.cursors {
 		for _, p := range c.cursors[i].pages {
+			c.post.cost += budget.Item * budget.Cost(len(p.names))
 			for _, id := range p.names {
 				if a := c.awaited[id]; a != nil && a.pages[0] == p {
 					c.post.Tell(peer, wire.Packet{Scope: id, Notice: wire.Query})
@@ -121,33 +127,23 @@ func (c *CatchUp) Resume(peer messages.ID) {
 	}
 }
 
-func (c *CatchUp) askPages(peer messages.ID, step wire.CatchUpStep) {
+func (c *CatchUp) ask(peer messages.ID, step wire.CatchUpStep, place int) {
+	c.post.Tell(peer, wire.Packet{CatchUp: &wire.CatchUp{Step: step, Skip: c.cursors[peer-1].done + uint64(place)*wire.PageSize}})
+}
+
+func (c *CatchUp) askPages(peer messages.ID) {
 	at := &c.cursors[peer-1]
 	for last := len(at.pages) - 1; last+1 < at.width; last++ {
 		if last >= 0 && at.pages[last].short() {
 			return
 		}
-		c.post.Tell(peer, wire.Packet{CatchUp: &wire.CatchUp{Step: step, Skip: at.done + uint64(last+1)*wire.PageSize}})
+		c.ask(peer, wire.NextPage, last+1)
 		at.pages = append(at.pages, new(page))
 	}
 }
 
 // short reports whether the page was the end of its list. The next begins where it stops.
 func (p *page) short() bool { return p.names != nil && len(p.names) < wire.PageSize }
-
-// dropPages keeps only the first so many of a cursor's pages.
-func (c *CatchUp) dropPages(at *cursor, keep int) {
-	for _, p := range at.pages[keep:] {
-		for _, id := range p.names {
-			if a := c.awaited[id]; a != nil {
-				if a.pages = slices.DeleteFunc(a.pages, func(other *page) bool { return other == p }); len(a.pages) == 0 {
-					delete(c.awaited, id)
-				}
-			}
-		}
-	}
-	at.pages = slices.Delete(at.pages, keep, len(at.pages))
-}
 
 // Take takes a peer's step, and reports whether a position moved.
 func (c *CatchUp) Take(from messages.ID, m *wire.CatchUp) (moved bool) {
@@ -169,22 +165,32 @@ func (c *CatchUp) Take(from messages.ID, m *wire.CatchUp) (moved bool) {
 func (c *CatchUp) takePage(from messages.ID, m *wire.CatchUp) (moved bool) {
 	at := &c.cursors[from-1]
 	place := (m.Skip - at.done) / wire.PageSize
-	if place >= uint64(len(at.pages)) || m.Skip != at.done+place*wire.PageSize || at.pages[place].names != nil {
+	if place >= uint64(len(at.pages)) || m.Skip != at.done+place*wire.PageSize || len(at.pages[place].names) == wire.PageSize {
 		return false
 	}
 	at.seeking = at.seeking && len(m.Names) == wire.PageSize
-	// An empty page leaves the question open: it may answer an earlier one.
-	if len(m.Names) == 0 {
+	// A page with no news leaves the question open: it may answer an earlier one.
+	p := at.pages[place]
+	if len(m.Names) <= len(p.names) {
 		return false
 	}
-	p := at.pages[place]
-	if p.names = m.Names; p.short() {
-		c.dropPages(at, int(place)+1)
+	more := m.Names[len(p.names):]
+	if p.names = append(p.names, more...); p.short() {
+		at.pages = slices.Delete(at.pages, int(place)+1, len(at.pages))
 	}
-	for _, id := range p.names {
-		c.await(from, id, p)
+	if int(place) < at.taken {
+		c.awaitAll(from, more, p)
+	}
+	for ; at.taken < len(at.pages) && at.pages[at.taken].names != nil; at.taken++ {
+		c.awaitAll(from, at.pages[at.taken].names, at.pages[at.taken])
 	}
 	return c.turnPages(from)
+}
+
+func (c *CatchUp) awaitAll(from messages.ID, names []messages.Scope, p *page) {
+	for _, id := range names {
+		c.await(from, id, p)
+	}
 }
 
 func (c *CatchUp) await(from messages.ID, id messages.Scope, p *page) {
@@ -242,7 +248,7 @@ func (c *CatchUp) Ended(id messages.Scope) (moved bool) {
 
 func (c *CatchUp) turnPages(peer messages.ID) (moved bool) {
 	at := &c.cursors[peer-1]
-	for len(at.pages) > 0 && at.pages[0].names != nil && at.pages[0].left == 0 {
+	for ; at.taken > 0 && at.pages[0].left == 0; at.taken-- {
 		p := at.pages[0]
 		at.done, at.pages, moved = at.done+uint64(len(p.names)), slices.Delete(at.pages, 0, 1), true
 		if at.width = min(4*at.width, maxPages, maxPageBytes/(wire.PageSize*c.largest+1)+1); p.short() {
@@ -250,7 +256,7 @@ func (c *CatchUp) turnPages(peer messages.ID) (moved bool) {
 		}
 	}
 	if moved {
-		c.askPages(peer, wire.NextPage)
+		c.askPages(peer)
 	}
 	return moved
 }

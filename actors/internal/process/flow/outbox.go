@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
@@ -216,7 +217,7 @@ func (o *Outbox) sort(peer messages.ID, mail, now *wire.Packet) {
 		if f == sendNow {
 			return now
 		}
-		if box.kept == nil {
+		if o.post.cost += budget.Item; box.kept == nil {
 			box.kept = new(wire.Packet)
 		}
 		return box.kept

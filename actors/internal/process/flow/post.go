@@ -10,6 +10,7 @@ package flow
 import (
 	"sync/atomic"
 
+	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
@@ -29,6 +30,7 @@ type Post struct {
 	peers     messages.Set
 	packets   []Outgoing
 	urgency   Urgency
+	cost      budget.Cost
 	// levels holds, by peer, the highest level beyond the first that it has stated or used.
 	levels [messages.MaxProcesses + 1]uint8
 
@@ -56,9 +58,15 @@ func (p *Post) add(to messages.ID, kind messages.Kind, packets [][]byte, needed 
 		return
 	}
 	for _, data := range packets {
-		p.packets = append(p.packets, Outgoing{to, data, needed})
+		if p.packets = append(p.packets, Outgoing{to, data, needed}); needed == nil {
+			p.cost += budget.Packet(len(data))
+		}
 	}
 }
+
+// Cost returns that of all so far that a peer can have repeated. It leaves out a protocol's
+// messages, which are sent once, whoever's mail happens to complete the quorum.
+func (p *Post) Cost() budget.Cost { return p.cost }
 
 // Nudge says that mail to a peer may have been lost, and states this program's level.
 func (p *Post) Nudge(peer messages.ID) {

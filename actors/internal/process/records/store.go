@@ -3,6 +3,7 @@ package records
 import (
 	"fmt"
 
+	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/internal/keys"
 	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/messages"
@@ -33,12 +34,15 @@ type Store struct {
 	source  Source
 	changes Changes
 	pending map[string][]byte
-	read    int
+	large   map[messages.Scope]Ending // of results that are dear to read
+	cost    budget.Cost
 	others  bool // some change is not a log's
 }
 
 // NewStore returns a store with no changes.
-func NewStore(source Source) *Store { return &Store{source: source, pending: map[string][]byte{}} }
+func NewStore(source Source) *Store {
+	return &Store{source: source, pending: map[string][]byte{}, large: map[messages.Scope]Ending{}}
+}
 
 // Must panics with what was being done, if that failed.
 func Must(doing string, err error) {
@@ -75,6 +79,25 @@ func (s *Store) Result(id messages.Scope) (r Result, ended bool) {
 	return r, true
 }
 
+// A store remembers how up to maxLarge names have ended whose outcomes pass largeOutcome bytes.
+const maxLarge, largeOutcome = 4096, 4 << 10
+
+// Ending is Result without the outcome, which may be megabytes and is then seldom read twice.
+func (s *Store) Ending(id messages.Scope) (_ Ending, ended bool) {
+	if ending, ok := s.large[id]; ok {
+		s.cost += budget.Item
+		return ending, true
+	}
+	r, ended := s.Result(id)
+	if len(r.Outcome) > largeOutcome {
+		if len(s.large) >= maxLarge {
+			clear(s.large)
+		}
+		s.large[id] = r.Ending
+	}
+	return r.Ending, ended
+}
+
 func (s *Store) get(key string) []byte {
 	data, ok := s.pending[key]
 	if !ok {
@@ -82,7 +105,7 @@ func (s *Store) get(key string) []byte {
 		data, err = s.source.Result(key)
 		Must("reading a result", err)
 	}
-	if s.read += len(data); string(data) == Tombstone {
+	if s.cost += budget.Read(len(data)); string(data) == Tombstone {
 		return nil
 	}
 	return data
@@ -92,7 +115,7 @@ func (s *Store) get(key string) []byte {
 func (s *Store) Listed(skip uint64) []messages.Scope {
 	keys, err := s.source.Listed(skip, wire.PageSize)
 	Must("listing results", err)
-	s.read += len(keys) * messages.MaxName
+	s.cost += budget.Read(len(keys) * 1024) // a step of a scan is far cheaper than a search
 	names := make([]messages.Scope, len(keys))
 	for i, key := range keys {
 		names[i], err = ScopeOf(key)
@@ -101,8 +124,8 @@ func (s *Store) Listed(skip uint64) []messages.Scope {
 	return names
 }
 
-// Read returns how many bytes of results and pages have been read so far.
-func (s *Store) Read() int { return s.read }
+// Cost returns that of all reads so far.
+func (s *Store) Cost() budget.Cost { return s.cost }
 
 // OnlyLogs reports whether there are changes, and all belong to replicated logs.
 func (s *Store) OnlyLogs() bool { return !s.others && len(s.changes.Steps)+len(s.changes.Results) > 0 }

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/messages"
 )
 
@@ -45,7 +46,7 @@ func TestAResultIsReadBeforeItsCommitAndListedAfterIt(t *testing.T) {
 	store.List(x)
 	read, _ := store.Result(x)
 	require.Equal(t, result, read)
-	require.Equal(t, len(result.encode()), store.Read())
+	require.Equal(t, budget.Read(0)+budget.Read(len(result.encode())), store.Cost())
 	require.Empty(t, store.Listed(0))
 
 	store.Commit(journal.commit)

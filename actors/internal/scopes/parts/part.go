@@ -54,7 +54,7 @@ func newPart(s *Scope, index wire.Part) *Part {
 	p.streams.Init(bundles.Config{
 		Committee: process.Committee, Self: process.Self, Kind: s.cfg.ID.Kind, Part: index, Bounds: p.role.Bounds(),
 		Check: process.Scheme.Check, Shortcut: s.cfg.Rules > instance.FirstRules,
-		Host: host{p}, Queue: &s.queue, Counters: process.Counters, Tracer: p.tracer, Scratch: &process.scratch,
+		Delivered: s.cfg.Delivered, Host: host{p}, Queue: &s.queue, Counters: process.Counters, Tracer: p.tracer, Scratch: &process.scratch,
 	})
 	return p
 }
@@ -121,6 +121,9 @@ func (p *Part) Close() {
 	p.Rounds().Stop()
 	p.scope.cfg.Host.Void(p.index)
 }
+
+// IsClosed reports whether the part is closed.
+func (p *Part) IsClosed() bool { return p.closed }
 
 // Closed reports whether the part is closed, and if so, who still owes it a reveal.
 func (p *Part) Closed() (owing messages.Set, closed bool) {

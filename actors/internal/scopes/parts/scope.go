@@ -63,6 +63,8 @@ type Config struct {
 	Shunned *messages.Set
 	// Rules are those that the scope was opened under.
 	Rules instance.Rules
+	// Delivered, unless nil, is told the size of each bundle that is delivered.
+	Delivered func(origin messages.ID, size int)
 }
 
 // Scope is all the parts under one name.
