@@ -9,8 +9,8 @@
 //
 // # Turns
 //
-// The DMM works in turns. It takes all the calls and packets that have arrived,
-// and sorts them into one job for each protocol actor that has news. It sends
+// The DMM works in turns. It takes the calls that have arrived, and the packets that
+// their senders' budgets admit. It sorts them into one job for each protocol actor that has news. It sends
 // those jobs in waves, waits for each to come back, and routes the outputs in the
 // order it sent them. When no actor has news left, it seals the statements
 // made into bundles, commits the turn to the journal, and only then lets packets
