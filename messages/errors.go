@@ -40,9 +40,9 @@ var (
 	// ErrSnapshotsDiffer means that a node needs a checkpoint, and no t+1 peers have the same one:
 	// the state machine is not deterministic.
 	ErrSnapshotsDiffer = errors.New("the peers' snapshots differ")
-	// ErrForgotten means that a node's peers have shown that it sent mail which its journal no
-	// longer accounts for: the journal is an older copy, is blank, has lost its end, or has been
-	// run twice. The node stops, and never starts on that journal again.
+	// ErrForgotten means that a node has sent mail which its journal no longer accounts for: the
+	// journal is an older copy, is blank, has lost its end, or has been run twice.
+	// The node stops, and never starts on that journal again.
 	ErrForgotten = errors.New("this node has forgotten what it sent")
 	// ErrClosed means that the node, or a replica, has stopped.
 	ErrClosed = errors.New("node is closed")

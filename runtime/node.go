@@ -15,7 +15,8 @@ type Node struct {
 }
 
 // NewNode starts process self of n on an actor system, or on one of its own if
-// system is nil. With a journal, it returns once that is replayed.
+// system is nil. With a journal, it returns once that is replayed. It fails if the
+// link is a [dmm.CheckedLink], as package transport's is, and has other settings.
 func NewNode(system *actor.ActorSystem, self messages.ID, n int, link Link, options ...Option) (*Node, error) {
 	if system == nil {
 		system = local.NewSystem()

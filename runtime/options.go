@@ -42,7 +42,8 @@ func WithSharing(s messages.SharingScheme) Option {
 }
 
 // WithJournal makes a node durable: nothing leaves it before its cause is stored,
-// and it starts where the journal left off. A journal serves one node.
+// and it starts where the journal left off. A journal serves one node. A node whose peers
+// show that its journal has gone back stops with [messages.ErrForgotten].
 func WithJournal(j Journal) Option {
 	return Option{func(cfg *dmm.Config) { cfg.Journal = j }}
 }

@@ -44,6 +44,12 @@ func witnessed(d *dmm) (*witnessedDMM, error) {
 // Receive implements [actor.Actor].
 func (w *witnessedDMM) Receive(ctx actor.Context) {
 	switch m := ctx.Message().(type) {
+	case *actor.Stopped:
+		if errors.Is(w.handle.err, messages.ErrForgotten) {
+			if err := w.recordVerdict(); err != nil {
+				w.handle.err = fmt.Errorf("%w; and writing that to the journal: %w", w.handle.err, err)
+			}
+		}
 	case *arrival:
 		w.hear(m)
 	case resync:
@@ -82,7 +88,7 @@ func (w *witnessedDMM) hear(a *arrival) {
 	}
 	switch {
 	case stamped && w.witness.Forgotten():
-		w.stopForGood()
+		w.halt(w.witness.Cause())
 	case w.witness.Due(a.from):
 		// Once the packet is done, the turn's mail has had its chance to take the stamp along.
 		from, done := a.from, a.done
@@ -95,18 +101,20 @@ func (w *witnessedDMM) hear(a *arrival) {
 	}
 }
 
-func (w *witnessedDMM) stopForGood() {
-	key, data, cause := w.witness.Verdict()
+// recordVerdict keeps a process that has forgotten from starting again, whether its witness has
+// found that out or a log.
+func (w *witnessedDMM) recordVerdict() (err error) {
 	defer func() {
-		// As in a turn, a journal's panic must not restart the actor.
-		if failure := recover(); failure != nil {
-			cause = fmt.Errorf("%w; writing the journal: %v", cause, failure)
+		// Proto.Actor would restart this actor.
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%v", cause)
 		}
-		w.halt(cause)
 	}()
-	if err := w.stored.Commit(Batch{Results: []Entry{{key, data}}}); err != nil {
-		cause = errors.Join(cause, fmt.Errorf("writing the journal: %w", err))
+	key, data := w.witness.Verdict()
+	if earlier, err := w.stored.Result(key); earlier != nil || err != nil {
+		return err
 	}
+	return w.stored.Commit(Batch{Results: []Entry{{key, data}}})
 }
 
 // describeIn adds the witness's share to the reply of a call for the status.

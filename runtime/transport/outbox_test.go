@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/shunbft/shun/actors/dmm"
+	"github.com/shunbft/shun/messages/wire"
 )
 
 // Whatever the order of sends, acknowledgements and broken calls, each needed
@@ -100,6 +101,17 @@ func TestOutboxDoesNotGrowWithRepeatedAnswers(t *testing.T) {
 	require.Equal(t, "said once", string(frame[0].Data))
 	require.Equal(t, "welcome", string(frame[1].Data))
 	require.False(t, resync, "nothing was lost")
+}
+
+func TestOutboxDoesNotGrowWithAnswersThatDifferOnlyInTheirStamps(t *testing.T) {
+	o := newOutbox(64 * packetCharge)
+	for commit := range uint64(1000) {
+		stamp := wire.Stamp{Reached: wire.Marks{{Count: commit + 1, Life: 1}}}
+		o.push(needed(stamp.Before([]byte("welcome"))))
+		require.LessOrEqual(t, o.waitingWeight, o.limit)
+	}
+	_, resync := o.take()
+	require.True(t, resync, "stamps were lost")
 }
 
 func TestOutboxRefusesFalseAcknowledgements(t *testing.T) {

@@ -1,6 +1,7 @@
 package witness
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -60,26 +61,34 @@ func (w *Witness) Commit(track Track, put func(key string, data []byte)) {
 	put(keyHead[track], head)
 }
 
-// Verdict returns the record that keeps a process which has forgotten from starting again, and
-// the error that it stops with.
-func (w *Witness) Verdict() (key string, data []byte, cause error) {
-	return keyVerdict, codec.AppendUint([]byte{version}, w.disputing), forgotten(w.disputing)
+// Verdict returns the record that keeps a process which has forgotten from starting again. It
+// names the peers that have shown that, unless the process has found it out by other means.
+func (w *Witness) Verdict() (key string, data []byte) {
+	var shownBy messages.Set
+	if w.Forgotten() {
+		shownBy = w.disputing
+	}
+	return keyVerdict, codec.AppendUint([]byte{version}, shownBy)
 }
 
-func forgotten(witnesses messages.Set) error {
-	return fmt.Errorf("%w: members %v remember commits that its journal lacks, so that is an older copy, "+
-		"is blank, has lost its end, or has been run twice", messages.ErrForgotten, witnesses)
+// Cause returns the error to stop with, once [Witness.Forgotten] holds.
+func (w *Witness) Cause() error { return forgotten(w.disputing) }
+
+func forgotten(shownBy messages.Set) error {
+	const causes = "the journal is an older copy, is blank, has lost its end, or has been run twice"
+	if shownBy == 0 {
+		return fmt.Errorf("%w, as an earlier run found: %s", messages.ErrForgotten, causes)
+	}
+	return fmt.Errorf("%w, as members %v have shown: %s", messages.ErrForgotten, shownBy, causes)
 }
 
 // Load reads a journal's records, of which an older program's journal has none. If they hold a
 // verdict, it returns that.
 func (w *Witness) Load(get func(key string) ([]byte, error)) error {
-	var witnesses messages.Set
-	if err := read(get, keyVerdict, func(r *codec.Reader) { witnesses = messages.Set(r.Within("set", 1, math.MaxUint64)) }); err != nil {
+	var verdict error
+	err := read(get, keyVerdict, func(r *codec.Reader) { verdict = forgotten(messages.Set(r.Uint())) })
+	if err = cmp.Or(err, verdict); err != nil {
 		return err
-	}
-	if witnesses != 0 {
-		return forgotten(witnesses)
 	}
 	for track := range w.tracks {
 		h := &w.tracks[track]
