@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -16,7 +17,7 @@ import (
 	"github.com/shunbft/shun/messages"
 )
 
-var released = flag.String("released", "", "test an upgrade from the cluster-node of this `commit`, which has no log")
+var released = flag.String("released", "", "test an upgrade from the cluster-node of this `commit`")
 
 func buildReleased(t *testing.T) string {
 	if *released == "" {
@@ -51,32 +52,21 @@ func TestRollingUpgradeFromTheRelease(t *testing.T) {
 	straddling := c.nodes[:1].propose("straddling")
 	eventually(t, func(collect *assert.CollectT) { assert.Contains(collect, c.nodes[0].do("status").stdout, "straddling") })
 
-	load := startLoad(c, "a", "b")
-	appended := make(chan output, 1)
+	load, log := startLoad(c, "a", "b"), upgradedLog{cluster: c}
+	check := log.goesOn
+	if strings.Contains(c.nodes[0].do("read").stderr, "no such route") {
+		check = log.begins
+	}
+	check(0)
 	for i, n := range c.nodes {
-		require.Contains(t, n.do("read").stderr, "no such route")
 		require.Zero(t, n.metric(t, "shun_faults_total"))
 		nodes{n}.kill()
 		agree(slices.Concat(c.nodes[:i], c.nodes[i+1:]))
 		n.program = program
 		nodes{n}.start()
 		agree(c.nodes)
-
-		switch upgraded := i + 1; {
-		case upgraded == 1:
-			go func() { appended <- n.do("append", "early") }()
-			fallthrough
-		case upgraded < c.Committee.Quorum():
-			eventually(t, func(collect *assert.CollectT) {
-				assert.Contains(collect, c.nodes[0].do("status").stdout, fmt.Sprintf(
-					"last index 0, first kept 1, 1 waiting, 0 behind\n  it commits once 3 nodes have opened it, and %d are known to\n", upgraded))
-			})
-		case upgraded == c.Committee.Quorum():
-			require.Equal(t, output{stdout: "1\n"}, await(t, "the first commit", appended))
-			require.Equal(t, 2, n.mustAppend("", "with a quorum"))
-		default:
-			require.Equal(t, 3, n.mustAppend("", "with all"))
-		}
+		n.awaitReady()
+		check(i + 1)
 	}
 	load.stopping.Store(true)
 	load.running.Wait()
@@ -93,8 +83,49 @@ func TestRollingUpgradeFromTheRelease(t *testing.T) {
 		for name, value := range agreed {
 			n.awaitValue(name, value)
 		}
-		require.Equal(t, []entry{{1, 1, []byte("early")}, {2, 3, []byte("with a quorum")}, {3, 4, []byte("with all")}}, n.entries())
+		require.Equal(t, log.entries, n.entries())
 		require.Zero(t, n.metric(t, "shun_faults_total"))
 	}
 	c.nodes.requireBlameless()
+}
+
+// upgradedLog checks the log each time that another node has been upgraded.
+type upgradedLog struct {
+	*cluster
+	entries []entry
+	early   chan output
+}
+
+func (l *upgradedLog) append(n *node, value string) {
+	l.entries = append(l.entries, entry{len(l.entries) + 1, n.id, []byte(value)})
+	require.Equal(l.t, len(l.entries), n.mustAppend("", value))
+}
+
+// goesOn is for a release that has a log, to which all nodes append throughout.
+func (l *upgradedLog) goesOn(upgraded int) {
+	for _, n := range l.nodes {
+		l.append(n, fmt.Sprint("with ", upgraded))
+	}
+}
+
+// begins is for one that has none.
+func (l *upgradedLog) begins(upgraded int) {
+	first := l.nodes[0]
+	switch {
+	case upgraded == 0:
+	case upgraded == 1:
+		l.entries, l.early = []entry{{1, 1, []byte("early")}}, make(chan output, 1)
+		go func() { l.early <- first.do("append", "early") }()
+		fallthrough
+	case upgraded < l.Committee.Quorum():
+		eventually(l.t, func(collect *assert.CollectT) {
+			assert.Contains(collect, first.do("status").stdout, fmt.Sprintf(
+				"last index 0, first kept 1, 1 waiting, 0 behind\n  it commits once 3 nodes have opened it, and %d are known to\n", upgraded))
+		})
+	case upgraded == l.Committee.Quorum():
+		require.Equal(l.t, output{stdout: "1\n"}, await(l.t, "the first commit", l.early))
+		l.append(l.nodes[upgraded-1], "with a quorum")
+	default:
+		l.append(l.nodes[upgraded-1], "with all")
+	}
 }
