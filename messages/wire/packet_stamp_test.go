@@ -31,7 +31,8 @@ func TestAStampGoesBeforeAnyPacket(t *testing.T) {
 		cut, rest, found := CutStamp(data)
 		require.Equal(t, []any{s, inner, true}, []any{cut, rest, found})
 		kind, name := Peek(data)
-		require.Equal(t, plain.Scope, messages.Scope{Kind: kind, Name: string(name)})
+		require.Equal(t, messages.KindAgreement, kind)
+		require.Equal(t, "x", string(name))
 
 		require.NoError(t, read.Decode(c, 1, 2, (&Packet{Stamp: &s}).Encode()[0]))
 		require.Equal(t, Packet{Stamp: &s, CatchUp: &CatchUp{Step: StampOnly}}, read)
