@@ -14,7 +14,10 @@
 // calls, and the node that uses it stops. If the log store failed, it may stay locked
 // until the program ends.
 //
+// Every two seconds a store with a log does some upkeep of its own: it notes how far the
+// log store has got, and gives back the disk of what was trimmed.
+//
 // Both hold shares and secrets in the clear, and must be closed to all but their
 // owner and the process's own groups.
-// docs/formats.md describes their layout.
+// docs/store.md describes their layout, and what damage is found.
 package journal

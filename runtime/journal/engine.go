@@ -33,8 +33,9 @@ const (
 	maxOpenFiles = 74
 	// Most steps are deleted before this much is written, and so never reach a table.
 	memTableSize = 16 << 20
-	// Pebble takes its memtables, two at most, out of the cache.
-	cacheSize = 2*memTableSize + 8<<20
+	// Pebble takes its two memtables out of the cache. The rest is small, because the system
+	// caches the files too, and because malloc keeps what a cache has held once for each thread.
+	cacheSize = 2*memTableSize + 2<<20
 	// A manifest is a history of the tables, which would otherwise grow to 128 MiB.
 	maxManifestSize = 256 << 10
 )

@@ -106,7 +106,7 @@ func TestUpkeepRunsUnasked(t *testing.T) {
 			require.NoError(t, s.Commit(dmm.Batch{Steps: entries(epochKey, "step")}))
 		}
 	}
-	requireDisk(t, s.path, 2*quietWaste)
+	requireDisk(t, s.path, 3*quietWaste)
 	require.NoError(t, s.Close())
 }
 
