@@ -71,6 +71,7 @@ func stepsIn(page string) (steps []step) {
 func TestGuidesCommandsPrintWhatTheySay(t *testing.T) {
 	dependOnSource(t, source)
 	dependOnSource(t, "../../examples/ledger")
+	t.Setenv("PATH", fmt.Sprintf("%s:%s:/usr/sbin", filepath.Dir(program), os.Getenv("PATH"))) // Debian has nginx there.
 	pages, err := filepath.Glob("../../docs/guides/*.md")
 	require.NoError(t, err)
 	require.NotEmpty(t, pages)
@@ -122,7 +123,7 @@ func runScript(t *testing.T, script string) (stdout, stderr string, err error) {
 	cmd := exec.CommandContext(ctx, "bash", "-c", "exec >stdout 2>stderr\n"+script)
 	cmd.Dir, cmd.SysProcAttr = t.TempDir(), &syscall.SysProcAttr{Setpgid: true}
 	cmd.Env = append(cmd.Environ(), "CLONE="+clone, "no_proxy=*", "GORACE=atexit_sleep_ms=0",
-		fmt.Sprintf("GOFLAGS=%s -buildvcs=false", os.Getenv("GOFLAGS")), fmt.Sprintf("PATH=%s:%s", filepath.Dir(program), os.Getenv("PATH")))
+		"GOFLAGS=-buildvcs=false "+os.Getenv("GOFLAGS"))
 	require.NoError(t, cmd.Start())
 	err = cmd.Wait()
 	_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) // A guide that has run to its end may have left nothing.
