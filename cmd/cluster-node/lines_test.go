@@ -81,7 +81,8 @@ func TestALineDoesNotWaitForTheNext(t *testing.T) {
 	in, typed := io.Pipe()
 	go func() { _, _ = io.WriteString(typed, "a\nhalf") }()
 	var first []messages.Item
-	for b := range (lineFormat{}).batches(in) {
+	for b, err := range (lineFormat{}).batches(in) {
+		require.NoError(t, err)
 		first = b.items
 		break
 	}

@@ -63,7 +63,7 @@ func TestTokensOpenTheirRoutesWithNoRestart(t *testing.T) {
 func TestATokenNeedsAFolderANameAndARight(t *testing.T) {
 	s := newSites(t, Plan{Members: 1})[0]
 	longest := strings.Repeat("n", 64)
-	for name, rights := range map[string]Rights{"": MayRead, " a": MayRead, "a\nb": MayRead, longest + "n": MayRead, "none": 0, "unknown": 8} {
+	for name, rights := range map[string]Rights{"": MayRead, "\ta": MayRead, "a\nb": MayRead, longest + "n": MayRead, "none": 0, "unknown": 8} {
 		_, err := AddToken(s.Dir, name, rights)
 		require.ErrorIs(t, err, messages.ErrInvalid, name)
 	}
@@ -90,8 +90,8 @@ func newCertificate(t *testing.T) (cert, key []byte, trust *tls.Config) {
 
 func TestHTTPSIsRenewedWithNoRestart(t *testing.T) {
 	s := newSites(t, Plan{Members: 1})[0]
-	edit(t, s, "node.toml", "# tls_cert", "tls_cert")
-	edit(t, s, "node.toml", "# tls_key", "tls_key")
+	editSettings(t, s, "# tls_cert", "tls_cert")
+	editSettings(t, s, "# tls_key", "tls_key")
 	write := func(file string, data []byte) {
 		require.NoError(t, os.WriteFile(filepath.Join(s.Dir, file), data, 0o600))
 	}

@@ -29,8 +29,8 @@ func newSites(t *testing.T, p Plan) []Site {
 	return sites
 }
 
-func edit(t *testing.T, s Site, file, old, replacement string) {
-	path := filepath.Join(s.Dir, file)
+func editSettings(t *testing.T, s Site, old, replacement string) {
+	path := filepath.Join(s.Dir, "node.toml")
 	text, err := os.ReadFile(path)
 	require.NoError(t, err)
 	require.Contains(t, string(text), old)

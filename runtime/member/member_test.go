@@ -118,9 +118,9 @@ func TestOnlyWhatMayPassIsTemporary(t *testing.T) {
 		require.NoError(t, busy.Close())
 	}
 	const nobodys = "192.0.2.1:7500" // for documentation, so no host has it
-	edit(t, s, "node.toml", s.API, nobodys)
+	editSettings(t, s, s.API, nobodys)
 	require.ErrorIs(t, failure(), ErrTemporary)
-	edit(t, s, "node.toml", nobodys, s.API)
+	editSettings(t, s, nobodys, s.API)
 
 	m := open(t, s) // so the failures have released all that they took
 	locked := failure()

@@ -52,20 +52,23 @@ func (m *Member) Serve(ctx context.Context, routes http.Handler) error {
 	if err := m.adopt(server); err != nil {
 		return err
 	}
-	served := make(chan error, 1)
-	go func() { served <- m.clients.Serve(server) }()
+	var err error
+	served := make(chan struct{})
+	go func() {
+		defer close(served)
+		err = m.clients.Serve(server)
+	}()
 	select {
 	case <-ctx.Done():
 	case <-m.Done():
-	case err := <-served:
-		if !errors.Is(err, http.ErrServerClosed) && !errors.Is(err, net.ErrClosed) {
-			return errors.Join(err, m.Close())
-		}
-		return m.Close()
+	case <-served:
 	}
-	err := m.Close()
+	closed := m.Close()
 	<-served
-	return err
+	if errors.Is(err, http.ErrServerClosed) || errors.Is(err, net.ErrClosed) {
+		return closed
+	}
+	return errors.Join(err, closed)
 }
 
 func (m *Member) adopt(server *http.Server) error {

@@ -102,6 +102,13 @@ func TestClusterMistakeIsNamedWithItsLine(t *testing.T) {
 		{"t = 1", "keep = 10.000", ":3: keep must be a whole number"},
 		{"t = 1", "keep = '10'", ":3: keep must be a whole number"},
 		{"id = 4", "id = 4\nkeep = 10", ":23: keep is no key of a member: move it above"},
+		{"t = 1", "log_version = 0", ":3: log_version is 0, but this program knows versions 1 and 2"},
+		{"t = 1", "log_version = 3", ":3: log_version is 3"},
+		{"t = 1", "rate = -1", ":3: rate must be a whole number"},
+		{"t = 1", "rate = 1.5", ":3: rate must be a whole number"},
+		{"t = 1", "rate = '1M'", `:3: "1M" is not a clear number of bytes a second`},
+		{"t = 1", "rate = 1 MiB", `:3: bad TOML at column 10: a number with a unit needs quotes: write "1 MiB"`},
+		{"id = 4", "id = 4\nrate = 10", ":23: rate is no key of a member: move it above"},
 		{"always", "often", `:4: unknown coin schedule "often"`},
 		{"t = 1", "sharing = 'fast'", `:3: unknown sharing "fast": use paper or direct`},
 		{"id = 4", "id = 4\nsharing = 'direct'", ":23: sharing is no key of a member: move it above"},
@@ -141,6 +148,21 @@ func TestKeepIsNoPartOfTheIdentity(t *testing.T) {
 	require.NotContains(t, FormatCluster(without), "keep =", "programs without the log refuse the key")
 }
 
+func TestTheLogsVersionIsPartOfTheIdentityAndItsRateIsNot(t *testing.T) {
+	text, plain := sample(t)
+	for line, rate := range map[string]uint64{"log_version = 1": 0, "rate = 0": 0, "rate = 65_536": 65536, "rate = '1 MiB'": 1 << 20} {
+		got, err := ReadCluster(saved(t, line+"\n"+text))
+		require.NoError(t, err)
+		require.Equal(t, Cluster{Cluster: plain.Cluster, Rate: rate}, got)
+	}
+	second, err := ReadCluster(saved(t, "log_version = 2\nrate = '2 kB'\n"+text))
+	require.NoError(t, err)
+	require.NotEqual(t, plain.Identity(1), second.Identity(1))
+	again, err := ReadCluster(saved(t, FormatCluster(second)))
+	require.NoError(t, err)
+	require.Equal(t, second, again)
+}
+
 func TestSettings(t *testing.T) {
 	for _, want := range []Settings{{API: "127.0.0.1:7100"}, {API: "[::]:7100", Listen: ":7000"}} {
 		got, err := ReadSettings(saved(t, FormatSettings(want)))
@@ -149,10 +171,13 @@ func TestSettings(t *testing.T) {
 		require.Equal(t, transport.Address("127.0.0.1:7100"), got.API.Local())
 	}
 	for text, want := range map[string]string{
-		"":                          ":1: there is no api",
-		"api = '7100'":              ":1: bad address",
-		"api = ':1'\nlisten = ':0'": ":2: bad address",
-		"api = ':1'\nport = 1":      `:2: unknown key "port"`,
+		"":                           ":1: there is no api",
+		"api = '7100'":               ":1: bad address",
+		"api = ':1'\nlisten = ':0'":  ":2: bad address",
+		"api = ':1'\ntls_key = 'k'":  ":2: tls_key needs a tls_cert",
+		"api = ':1'\ntls_cert = 'c'": ":2: tls_cert needs a tls_key",
+		"api = ':1'\ntls_cert = ''\ntls_key = ''": ":2: a file's name must not be empty",
+		"api = ':1'\nport = 1":                    `:2: unknown key "port"`,
 	} {
 		_, err := ReadSettings(saved(t, text))
 		require.ErrorContains(t, err, want)

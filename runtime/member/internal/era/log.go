@@ -70,7 +70,7 @@ func (e *Era[R]) runLog(ctx context.Context, wanted <-chan struct{}) error {
 		err = e.watchLog(ctx)
 	}
 	if errors.Is(err, context.Canceled) && ctx.Err() != nil {
-		return nil
+		err = messages.ErrClosed
 	}
 	return fmt.Errorf("the log has stopped: %w", err)
 }
