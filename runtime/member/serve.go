@@ -14,7 +14,6 @@ import (
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/api"
 	"github.com/shunbft/shun/runtime/member/internal/certs"
-	"github.com/shunbft/shun/runtime/member/internal/descriptors"
 	"github.com/shunbft/shun/runtime/member/internal/folder"
 )
 
@@ -82,11 +81,7 @@ func (m *Member) adopt(server *http.Server) error {
 }
 
 // listen binds the API's address. Clients that come before Serve wait for it.
-func (m *Member) listen(ctx context.Context, f folder.Folder, setup folder.Setup) error {
-	connections, err := descriptors.ForClients(setup.Cluster.Descriptors())
-	if err != nil {
-		return err
-	}
+func (m *Member) listen(ctx context.Context, f folder.Folder, setup folder.Setup, connections int) (err error) {
 	var secure *tls.Config
 	if setup.TLSCert != "" {
 		if secure, err = certs.ForServer(f.Resolve(setup.TLSCert), f.Resolve(setup.TLSKey), m.log); err != nil {

@@ -15,6 +15,7 @@ import (
 	"github.com/shunbft/shun/runtime/journal"
 	"github.com/shunbft/shun/runtime/member/internal/api"
 	"github.com/shunbft/shun/runtime/member/internal/config"
+	"github.com/shunbft/shun/runtime/member/internal/descriptors"
 	"github.com/shunbft/shun/runtime/member/internal/era"
 	"github.com/shunbft/shun/runtime/member/internal/folder"
 	"github.com/shunbft/shun/runtime/member/internal/tokens"
@@ -41,6 +42,10 @@ func start[R any](ctx context.Context, dir string, machine runtime.StateMachine[
 	if err != nil {
 		return nil, err
 	}
+	connections, err := descriptors.ForClients(setup.Cluster.Descriptors())
+	if err != nil {
+		return nil, err
+	}
 	store, err := f.OpenJournal(setup.Cluster, setup.Self)
 	if errors.Is(err, journal.ErrLocked) {
 		return nil, mark(ErrTemporary, err)
@@ -50,7 +55,7 @@ func start[R any](ctx context.Context, dir string, machine runtime.StateMachine[
 	m.opened = append(m.opened, store)
 
 	if !s.ownServer {
-		if err := m.listen(ctx, f, setup); err != nil {
+		if err := m.listen(ctx, f, setup, connections); err != nil {
 			return nil, err
 		}
 	}
