@@ -200,8 +200,11 @@ func TestAddressesAndBits(t *testing.T) {
 	}
 }
 
-func TestPackageNeedsOnlyMessagesAndTheStandardLibrary(t *testing.T) {
-	out, err := exec.CommandContext(t.Context(), "go", "list", "-deps", "-f", "{{if not .Standard}}{{.Name}}{{end}}").Output()
+func TestTheClientAndTheCheckerNeedNoNode(t *testing.T) {
+	out, err := exec.CommandContext(t.Context(), "go", "list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", ".", "./proof").Output()
 	require.NoError(t, err)
-	assert.Equal(t, []string{"messages", "client"}, strings.Fields(string(out)))
+	require.Contains(t, string(out), "/client/proof")
+	for _, path := range strings.Fields(string(out)) {
+		assert.Regexp(t, `^(github.com/shunbft/shun/(client|messages$|internal/)|golang.org/x/(mod|text)/|github.com/pelletier/go-toml/)`, path)
+	}
 }

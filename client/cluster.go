@@ -28,10 +28,19 @@ type Cluster struct {
 	// word that the log is quiet, before the next node is asked. Zero stands for 10 s. It doubles
 	// after each round of the nodes that brought nothing, up to 8 times as long.
 	Patience time.Duration
+	// File, unless empty, is the path of the cluster file, for a log of version 2. Each index that an
+	// append returns, and each entry that is read, is then checked against a head that t+1 members
+	// have signed. A node that fails that is left, with [ErrFalse]. Tokens need the right to read.
+	//
+	// That shows that the value is at the index. It does not show that this very call put it there,
+	// so make values unique if that matters. Nor does it check a refusal, or where a read begins
+	// and ends: a faulty node can still serve too little.
+	File string
 
 	// current is the place in Nodes to start at.
 	current  atomic.Int64
 	identity identity
+	trusted  trusted
 	joiners  sync.Map // *joiner, by place in Nodes
 }
 
@@ -50,19 +59,32 @@ type Cluster struct {
 // Small appends that come at the same moment share a request, to which the values of their
 // contexts are not passed. Each keeps its own key, deadline and outcome.
 func (c *Cluster) Append(ctx context.Context, key string, value []byte) (index messages.Index, err error) {
+	trust, err := c.trust()
+	if err != nil {
+		return 0, err
+	}
 	item := keyed(messages.Item{Key: key, Value: value})
 	err = c.retry(ctx, false, func(at int, patience time.Duration) (progress bool, err error) {
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
-		index, err = c.joiner(at).append(ctx, item)
-		return false, err
+		if index, err = c.joiner(at).append(ctx, item); err != nil {
+			return false, err
+		}
+		return false, c.checker(at, trust).appended(ctx, index, value)
 	})
-	return index, err
+	if err != nil {
+		return 0, err
+	}
+	return index, nil
 }
 
 // AppendAll is [Node.AppendAll], repeated as [Cluster.Append] is and within the same limits.
 // Each item without a key gets a random one. After an error, an earlier try may still be committed.
 func (c *Cluster) AppendAll(ctx context.Context, items []messages.Item) (outcomes []messages.Outcome, err error) {
+	trust, err := c.trust()
+	if err != nil {
+		return nil, err
+	}
 	items = slices.Clone(items)
 	for i, item := range items {
 		items[i] = keyed(item)
@@ -74,10 +96,15 @@ func (c *Cluster) AppendAll(ctx context.Context, items []messages.Item) (outcome
 	err = c.retry(ctx, false, func(at int, patience time.Duration) (progress bool, err error) {
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
-		outcomes, err = c.node(at).appendLines(ctx, body, len(items))
-		return false, err
+		if outcomes, err = c.node(at).appendLines(ctx, body, len(items)); err != nil {
+			return false, err
+		}
+		return false, c.checker(at, trust).appendedAll(ctx, items, outcomes)
 	})
-	return outcomes, err
+	if err != nil {
+		return nil, err
+	}
+	return outcomes, nil
 }
 
 func keyed(item messages.Item) messages.Item {
@@ -93,12 +120,17 @@ func keyed(item messages.Item) messages.Item {
 // [Query.Sync], it ends where the last node asked has come to, which may lag.
 func (c *Cluster) Read(ctx context.Context, q Query) iter.Seq2[messages.Entry, error] {
 	return func(yield func(messages.Entry, error) bool) {
+		trust, err := c.trust()
+		if err != nil {
+			yield(messages.Entry{}, err)
+			return
+		}
 		r := reading{rest: q, yield: yield}
 		// The first node that is quiet may be of another cluster than the rest, which only they can tell.
 		confirmed := len(c.Nodes) == 1
-		err := c.retry(ctx, q.Follow && q.WhileReady, func(at int, patience time.Duration) (bool, error) {
+		err = c.retry(ctx, q.Follow && q.WhileReady, func(at int, patience time.Duration) (bool, error) {
 			n := c.node(at)
-			got, err := r.from(ctx, n, terms{patience: patience, stayIfQuiet: confirmed || n.Cluster != "", leaveUnready: true})
+			got, err := r.from(ctx, n, terms{patience: patience, stayIfQuiet: confirmed || n.Cluster != "", leaveUnready: true, checker: c.checker(at, trust)})
 			confirmed = confirmed || got.quiet
 			if err != nil && got.quiet && !got.entry {
 				pause(ctx, firstPause) // or nodes that hang up after a mark would be asked without end
@@ -113,7 +145,9 @@ func (c *Cluster) Read(ctx context.Context, q Query) iter.Seq2[messages.Entry, e
 
 func (c *Cluster) node(at int) Node {
 	n := c.Nodes[at]
-	n.shared = &c.identity
+	if c.File == "" { // else the file says which cluster is meant, and the first node to answer must not
+		n.shared = &c.identity
+	}
 	return n
 }
 

@@ -63,6 +63,7 @@ var causes = map[string]error{
 	"forbidden":     ErrForbidden,
 	"wrong_cluster": ErrWrongCluster,
 	"not_ready":     ErrNotReady,
+	"no_tree":       errors.ErrUnsupported,
 	"no_route":      errors.ErrUnsupported,
 
 	"expired":         messages.ErrExpired,

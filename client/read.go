@@ -90,6 +90,7 @@ type terms struct {
 	// stayIfQuiet lets a ready node's mark stand for an entry.
 	stayIfQuiet  bool
 	leaveUnready bool
+	checker      *checker
 }
 
 // gains are what a request has brought.
@@ -160,10 +161,14 @@ func (r *reading) from(ctx context.Context, n Node, t terms) (got gains, err err
 		case r.rest.From != 0 && line.Index != r.rest.From:
 			return got, n.strange(fmt.Sprintf("entry %d in place of %d", line.Index, r.rest.From))
 		default:
+			entry := messages.Entry{Index: line.Index, Origin: line.Origin, Value: line.Value}
+			if err := t.checker.entry(ctx, entry); err != nil {
+				return got, err
+			}
 			got.entry = true
 			n.shared.learn(response.Header)
 			silence.pause() // The caller's time is not the node's.
-			if !r.yield(messages.Entry{Index: line.Index, Origin: line.Origin, Value: line.Value}, nil) || r.rest.Limit == 1 {
+			if !r.yield(entry, nil) || r.rest.Limit == 1 {
 				return got, nil
 			}
 			silence.renew()

@@ -34,6 +34,8 @@ type Status struct {
 	// Origins has what each member has had committed since the node started, but for what the
 	// node has skipped.
 	Origins []Origin `json:"origins,omitempty"`
+	// Proofs is absent for a log of version 1.
+	Proofs *Proofs `json:"proofs,omitempty"`
 	Condition
 }
 
@@ -74,6 +76,9 @@ type Peer struct {
 	QueuedBytes int    `json:"queued_bytes"`
 	// Disputes reports that the peer says that this node's store has forgotten something.
 	Disputes bool `json:"disputes,omitempty"`
+	// OtherRoot reports that the peer has signed another root than this node has, since the node
+	// started: its log is wrong, or it lies.
+	OtherRoot bool `json:"other_root,omitempty"`
 	// Version is what the peer last said of its program, if anything.
 	Version string `json:"version,omitempty"`
 }

@@ -65,7 +65,7 @@ func start[R any](ctx context.Context, dir string, machine runtime.StateMachine[
 	}
 	metrics := api.NewMetrics()
 	node, err := era.Start(ctx, era.Config{
-		Cluster: setup.Cluster, Self: setup.Self, Key: setup.Key, Journal: metrics.Timed(store), Listener: peers, Logger: m.log,
+		Cluster: setup.Cluster, Self: setup.Self, Key: setup.Key, Dir: dir, Journal: metrics.Timed(store), Listener: peers, Logger: m.log,
 	}, machine)
 	if err != nil {
 		return nil, err

@@ -97,6 +97,10 @@ func (l *Link) clientFor(ctx context.Context, p *peer) (*askingClient, error) {
 		return client, nil
 	}
 	p.asking.drop(client)
+	// The mail's redialling finds out when a peer is back, so questions need no back-off of their own.
+	if s := p.status(); !s.Connected {
+		return nil, s.Err
+	}
 
 	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()

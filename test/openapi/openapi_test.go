@@ -55,8 +55,9 @@ func start(t *testing.T, plan member.Plan) *subject {
 	sites, err := member.Init(t.TempDir(), plan)
 	require.NoError(t, err)
 	s := &subject{t: t, dir: sites[0].Dir, succeeded: map[string]bool{}}
-	s.Member, err = member.Open(t.Context(), s.dir, member.WithOwnServer(), member.WithLogger(slog.New(slog.DiscardHandler)))
+	replica, err := member.Replicate(t.Context(), s.dir, stateless{}, member.WithOwnServer(), member.WithLogger(slog.New(slog.DiscardHandler)))
 	require.NoError(t, err)
+	s.Member = replica.Member
 	web := httptest.NewServer(s.Handler(nil))
 	t.Cleanup(func() {
 		require.NoError(t, s.Close())
@@ -113,10 +114,10 @@ func (s *subject) check(status int, line, body string, headers ...string) (text 
 	require.Equal(s.t, status, answer.Status, "%s: %s", line, got)
 
 	r := s.request(line, body, headers...)
-	route, _, err := s.router.FindRoute(r)
+	route, inPath, err := s.router.FindRoute(r)
 	require.NoError(s.t, err, line)
 	answer.Options = &openapi3filter.Options{IncludeResponseStatus: true, RejectWhenRequestBodyNotSpecified: true, AuthenticationFunc: openapi3filter.NoopAuthenticationFunc}
-	answer.RequestValidationInput = &openapi3filter.RequestValidationInput{Request: r, Route: route, Options: answer.Options}
+	answer.RequestValidationInput = &openapi3filter.RequestValidationInput{Request: r, Route: route, PathParams: inPath, Options: answer.Options}
 	if status == http.StatusOK {
 		require.NoError(s.t, openapi3filter.ValidateRequest(s.t.Context(), answer.RequestValidationInput), line)
 		for name := range r.URL.Query() {
@@ -148,7 +149,7 @@ func (s *subject) each(visit func(line string, o *openapi3.Operation)) {
 }
 
 func TestEveryOperationAnswersAsDescribed(t *testing.T) {
-	s := start(t, member.Plan{Members: 1, Names: []string{"one"}})
+	s := start(t, member.Plan{Members: 1, Names: []string{"one"}, Keep: 512})
 	large := strings.Repeat("v", 1<<20+1)
 	for _, c := range []struct {
 		status     int
@@ -182,6 +183,7 @@ func TestEveryOperationAnswersAsDescribed(t *testing.T) {
 	} {
 		s.check(c.status, c.line, c.body, c.headers...)
 	}
+	s.checkProofs()
 	for _, item := range s.doc.Paths.Map() {
 		for _, o := range item.Operations() {
 			require.True(t, s.succeeded[o.OperationID], "%s has no case", o.OperationID)

@@ -42,10 +42,13 @@ type Copy struct {
 
 // Open checks a copy's head, its checkpoint, and all that an update may replace. The rest never
 // changes, so a copy can be read while it follows a log.
-func Open(in files.Reader, trust notes.Trust) (*Copy, error) {
+func Open(in files.Reader, trust notes.Trust) (*Copy, error) { return openSteady(in, trust, true) }
+
+// openSteady tries again if a file is missing, since an update may just have moved the head.
+func openSteady(in files.Reader, trust notes.Trust, withState bool) (*Copy, error) {
 	for tries := 1; ; tries++ {
 		c, err := open(in, trust)
-		if err == nil && c.State != nil {
+		if err == nil && withState && c.State != nil {
 			err = c.checkState()
 		}
 		if !errors.Is(err, fs.ErrNotExist) || tries == 3 {

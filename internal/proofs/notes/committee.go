@@ -3,12 +3,15 @@
 package notes
 
 import (
+	"bytes"
 	"crypto/ed25519"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/shunbft/shun/internal/identity"
 	"github.com/shunbft/shun/messages"
@@ -84,4 +87,39 @@ func (c Committee) Member(id messages.ID) (Member, bool) {
 		return Member{}, false
 	}
 	return c.Members[i], true
+}
+
+// ParseCommittee reads what [Committee.Text] returns, and nothing else.
+func ParseCommittee(text []byte) (c Committee, err error) {
+	// A mistake leaves some committee whose text is not this one.
+	for line := range strings.Lines(string(text)) {
+		name, value, _ := strings.Cut(strings.TrimSpace(line), " ")
+		value, key, _ := strings.Cut(value, " ")
+		number, _ := strconv.ParseUint(value, 10, 32)
+		switch name {
+		case "era":
+			c.Era = number
+		case "log":
+			c.First, _ = ParseDigest(value)
+		case "follows":
+			c.Previous, _ = ParseDigest(value)
+		case "t":
+			c.T = int(number)
+		case "coin":
+			_ = c.Coin.UnmarshalText([]byte(value))
+		case "sharing":
+			_ = c.Sharing.UnmarshalText([]byte(value))
+		case "log_version":
+			c.LogVersion = messages.LogVersion(number)
+		case "member":
+			m := Member{ID: messages.ID(number)}
+			if m.Key, _ = identity.ParseKey([]byte(key)); m.ID > 0 && (len(c.Members) == 0 || m.ID > c.Members[len(c.Members)-1].ID) {
+				c.Members = append(c.Members, m)
+			}
+		}
+	}
+	if !bytes.Equal(c.Text(), text) || c.Era < 1 {
+		return Committee{}, errors.New("it is not a committee, or is of a later version")
+	}
+	return c, messages.Committee{N: len(c.Members), T: c.T}.Validate()
 }

@@ -128,3 +128,18 @@ func (t Trust) OpenState(text []byte) (signed SignedState, agreed bool, err erro
 func (c Committee) StateBy(id messages.ID, text []byte) (SignedState, error) {
 	return openOne(text, parseState, c, id)
 }
+
+// PeekHead returns what a head says, and who it says has signed it. It checks no signature.
+func PeekHead(text []byte) (h Head, signers []messages.ID, err error) {
+	body, lines, _ := strings.Cut(string(text), "\n\n")
+	if h, err = parseHead(body + "\n"); err != nil {
+		return h, nil, fmt.Errorf("bad head: %w", err)
+	}
+	for line := range strings.Lines(lines) {
+		var id messages.ID
+		if _, err := fmt.Sscanf(line, "— shun/"+h.Log.String()+"/%d ", &id); err == nil {
+			signers = append(signers, id)
+		}
+	}
+	return h, signers, nil
+}

@@ -20,6 +20,16 @@ const (
 	pathOpenAPI = "/v1/openapi.json"
 )
 
+// The routes of proofs.
+const (
+	pathReceipt   = "/v1/receipt"
+	pathTlog      = "/v1/tlog/"
+	pathHead      = pathTlog + "checkpoint"
+	pathTile      = pathTlog + "tile/{level}/{tile}"
+	pathStateNote = pathTlog + "state"
+	pathState     = pathStateNote + "/{digest}"
+)
+
 // The headers that are the API's own, in canonical form.
 const (
 	headerKey     = "Idempotency-Key"

@@ -18,10 +18,12 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/shunbft/shun/client"
+	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/member/internal/config"
 	"github.com/shunbft/shun/runtime/member/internal/core"
+	"github.com/shunbft/shun/runtime/member/internal/notary"
 	"github.com/shunbft/shun/runtime/member/internal/stall"
 	"github.com/shunbft/shun/runtime/member/internal/tokens"
 	"github.com/shunbft/shun/runtime/transport"
@@ -56,6 +58,9 @@ func newLone(t testing.TB, n int, options ...runtime.LogOption) *lone {
 
 func (l *lone) Peers() []transport.PeerStatus { return l.peers }
 func (l *lone) Store() stall.Call             { return l.store() }
+
+func (*lone) Proofs(context.Context) (core.Proofs, error) { return nil, notes.ErrNoTree }
+func (*lone) ProofStatus() *notary.Status                 { return nil }
 
 func (l *lone) Cluster() config.Cluster {
 	return config.Cluster{

@@ -243,8 +243,8 @@ func TestEqualCallsShareOneUntilTheLastLeaves(t *testing.T) {
 func TestClientKnowsTheCauseOfEachRefusal(t *testing.T) {
 	for _, f := range failures {
 		if _, refusal := classify(f.cause); refusal.Unwrap() == nil {
-			require.Contains(t, []string{"wrong_method", "stalled"}, f.code, "only what its routes never meet")
-		} else if f.code != "timeout" && f.code != "no_route" {
+			require.Contains(t, []string{"wrong_method", "stalled", "no_tile", "no_state"}, f.code, "only what a caller cannot act on")
+		} else if f.code != "timeout" && f.code != "no_route" && f.code != "no_tree" {
 			require.ErrorIs(t, refusal, f.cause)
 		}
 	}

@@ -6,6 +6,9 @@ import (
 	"net/http"
 
 	"github.com/shunbft/shun/client"
+	"github.com/shunbft/shun/internal/proofs/copies"
+	"github.com/shunbft/shun/internal/proofs/notes"
+	"github.com/shunbft/shun/internal/proofs/tree"
 	"github.com/shunbft/shun/messages"
 )
 
@@ -32,6 +35,11 @@ var failures = []struct {
 	{client.ErrForbidden, "forbidden", "", http.StatusForbidden},
 	{messages.ErrUndecided, "undecided", "", http.StatusNotFound},
 	{errRoute, "no_route", "", http.StatusNotFound},
+	{notes.ErrNoTree, "no_tree", "", http.StatusNotFound},
+	{errNoTile, "no_tile", "", http.StatusNotFound},
+	{tree.ErrBeyond, "no_tile", "", http.StatusNotFound},
+	{errNoState, "no_state", "", http.StatusNotFound},
+	{copies.ErrStateGone, "no_state", "", http.StatusNotFound},
 	{errMethod, "wrong_method", "", http.StatusMethodNotAllowed},
 	{errTimeout, "timeout", "", http.StatusRequestTimeout},
 	{messages.ErrConflict, "conflict", "", http.StatusConflict},

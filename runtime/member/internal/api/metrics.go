@@ -102,6 +102,10 @@ func (c nodeCollector) Collect(out chan<- prometheus.Metric) {
 	gauge("log_waiting_bytes", log.WaitingBytes, "Bytes of those entries.")
 	gauge("log_version", int(log.Version), "The version of the log, or 0 until it is open.")
 	counter("log_skips", log.Skips, "Times that the node has skipped to a checkpoint.")
+	proofs := c.Node.ProofStatus()
+	if p := proofsOf(proofs); p != nil {
+		emit(prometheus.GaugeValue, "log_signed_size", float64(p.SignedSize), "Entries under the latest head that t+1 members have signed.")
+	}
 	counter("decisions", node.Counters.Decisions, "Names decided.")
 	counter("coins", node.Counters.Coins, "Coin rounds started.")
 	counter("sent_packets", node.Counters.Messages, "Packets sent to peers.")
@@ -127,6 +131,7 @@ func (c nodeCollector) Collect(out chan<- prometheus.Metric) {
 		gauge("peer_shunned", oneIf[node.Shunned.Has(p.ID)], "Whether the peer was caught lying.")
 		gauge("peer_other_start", oneIf[log.OtherStart.Has(p.ID)], "Whether the peer's log has another start or version.")
 		gauge("peer_other_snapshot", oneIf[log.OtherSnapshot.Has(p.ID)], "Whether the peer's checkpoint differs from this node's.")
+		gauge("peer_other_root", oneIf[otherRoot(proofs, p.ID)], "Whether the peer has signed another root than this node has.")
 		gauge("peer_disputes", oneIf[node.Disputed.Has(p.ID)], "Whether the peer says that this node has forgotten something.")
 		gauge("peer_queued_bytes", p.QueuedBytes, "Mail that the peer has yet to acknowledge.")
 		counter("peer_dropped_packets", p.Dropped, "Expendable packets dropped for lack of room.")

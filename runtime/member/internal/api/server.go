@@ -65,6 +65,7 @@ func NewHandler(b Backend, metrics *Metrics) http.Handler {
 	s.appender = newAppender(b.Node, metrics.appends)
 	s.reader = newReader(b.Node, b.Tokens, s.room, s.problem)
 	s.observe()
+	p := newProver(b.Node)
 	s.routes = map[string]route{
 		pathAgree: {http.MethodPost: needs(s.values.agree, tokens.Append)},
 		pathValue: {http.MethodGet: needs(s.values.get, tokens.Read)},
@@ -77,6 +78,12 @@ func NewHandler(b Backend, metrics *Metrics) http.Handler {
 		pathHealth:  {http.MethodGet: {serve: s.health}},
 		pathReady:   {http.MethodGet: {serve: s.ready}},
 		pathOpenAPI: {http.MethodGet: {serve: describe}},
+
+		pathHead:      {http.MethodGet: needs(p.with(p.head, "index", "fresh"), tokens.Read)},
+		pathReceipt:   {http.MethodGet: needs(p.with(p.receipt, "index"), tokens.Read)},
+		pathTile:      {http.MethodGet: needs(p.with(p.tile), tokens.Read)},
+		pathStateNote: {http.MethodGet: needs(p.with(p.stateNote), tokens.Read)},
+		pathState:     {http.MethodGet: needs(p.with(p.state), tokens.Read)},
 	}
 	return s
 }
@@ -87,7 +94,7 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s *server) dispatch(w http.ResponseWriter, r *http.Request) error {
-	route, known := s.routes[r.URL.Path]
+	route, known := s.routes[routeOf(r.URL.Path)]
 	e, get := route[r.Method], route[http.MethodGet]
 	if r.Method == http.MethodHead {
 		e = get
@@ -139,10 +146,16 @@ func appendJSON(lines []byte, body any) []byte {
 }
 
 // writeWhole states the length, so that an answer that is cut short fails behind a proxy too.
-func writeWhole(w http.ResponseWriter, status int, kind []string, body []byte) {
+func writeWhole(w http.ResponseWriter, status int, kind []string, parts ...[]byte) {
+	length := 0
+	for _, part := range parts {
+		length += len(part)
+	}
 	header := w.Header()
 	header["Content-Type"], header["X-Content-Type-Options"] = kind, noSniff
-	header["Content-Length"] = []string{strconv.Itoa(len(body))}
+	header["Content-Length"] = []string{strconv.Itoa(length)}
 	w.WriteHeader(status)
-	_, _ = w.Write(body) // It fails only if the client has gone or stalled.
+	for _, part := range parts {
+		_, _ = w.Write(part) // It fails only if the client has gone or stalled.
+	}
 }

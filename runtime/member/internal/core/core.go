@@ -5,8 +5,11 @@ package core
 import (
 	"context"
 
+	"github.com/shunbft/shun/internal/proofs/notes"
+	"github.com/shunbft/shun/internal/proofs/tiles"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/config"
+	"github.com/shunbft/shun/runtime/member/internal/notary"
 	"github.com/shunbft/shun/runtime/member/internal/stall"
 	"github.com/shunbft/shun/runtime/transport"
 )
@@ -33,6 +36,10 @@ type Node interface {
 
 	// Log returns the log, and opens it if this is its first use.
 	Log(ctx context.Context) (Log, error)
+	// Proofs is Log for the log's tree. For a log of version 1 it fails with [notes.ErrNoTree].
+	Proofs(ctx context.Context) (Proofs, error)
+	// ProofStatus never waits, and is nil for a log of version 1.
+	ProofStatus() *notary.Status
 }
 
 // Log has the methods of runtime.Log that a member serves.
@@ -43,6 +50,16 @@ type Log interface {
 	Await(ctx context.Context, from messages.Index, limit int) ([]messages.Entry, error)
 	Sync(ctx context.Context) (messages.Index, error)
 	Status(ctx context.Context) (messages.LogStatus, error)
+}
+
+// Proofs has the methods of [notary.Notary] that a member serves.
+type Proofs interface {
+	Head(ctx context.Context, index messages.Index) (notes.SignedHead, error)
+	FreshHead(ctx context.Context) (notes.SignedHead, error)
+	Receipt(ctx context.Context, index messages.Index) (notes.Receipt, error)
+	Tile(tiles.Tile) ([]byte, error)
+	StateNote(ctx context.Context) ([]byte, error)
+	State(ctx context.Context, digest notes.Digest) ([][]byte, error)
 }
 
 // Replica has the methods of runtime.Replica that a member gives its application.

@@ -11,10 +11,13 @@ import (
 	"net"
 	"sync"
 
+	"github.com/asynkron/protoactor-go/actor"
+
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/member/internal/config"
 	"github.com/shunbft/shun/runtime/member/internal/core"
+	"github.com/shunbft/shun/runtime/member/internal/notary"
 	"github.com/shunbft/shun/runtime/member/internal/stall"
 	"github.com/shunbft/shun/runtime/transport"
 )
@@ -24,6 +27,8 @@ type Config struct {
 	Cluster config.Cluster
 	Self    messages.ID
 	Key     ed25519.PrivateKey
+	// Dir is the member's folder, which gets the tree of a log of version 2.
+	Dir string
 	// Journal must stay open until the era is closed.
 	Journal runtime.Journal
 	// Listener takes the peers' connections. The era closes it, even if it cannot start.
@@ -39,6 +44,7 @@ type Era[R any] struct {
 	journal *stall.Journal
 	logger  *slog.Logger
 	machine *machine[R]
+	notary  *notary.Notary // nil for a log of version 1
 
 	want    func() // asks for the log before there is a quorum
 	opened  chan struct{}
@@ -64,16 +70,18 @@ func Start[R any](ctx context.Context, cfg Config, application runtime.StateMach
 	if err != nil {
 		return nil, errors.Join(err, cfg.Listener.Close())
 	}
+	signing, err := openNotary(cfg, link)
+	if err != nil {
+		return nil, errors.Join(err, link.Close())
+	}
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	wanted, want := context.WithCancel(life)
 	e := &Era[R]{
-		cluster: c, link: link, journal: stall.Watch(cfg.Journal), logger: cfg.Logger, machine: &machine[R]{application},
-		want: want, opened: make(chan struct{}), stop: stop,
+		cluster: c, link: link, journal: stall.Watch(cfg.Journal), logger: cfg.Logger, machine: &machine[R]{signing, application},
+		notary: signing, want: want, opened: make(chan struct{}), stop: stop,
 	}
 	e.running.Go(func() { e.journal.Report(life.Done(), e.logger) })
-	e.Node, err = runtime.NewNode(nil, cfg.Self, c.Committee.N, link,
-		runtime.WithTolerance(c.Committee.T), runtime.WithCoinSchedule(c.Coin), runtime.WithSharing(c.Sharing),
-		runtime.WithJournal(e.journal), runtime.WithKinds(messages.KindValue, messages.KindLog))
+	e.Node, err = newNode(nil, cfg, link, e.journal)
 	if err != nil {
 		return nil, errors.Join(err, e.release())
 	}
@@ -81,6 +89,13 @@ func Start[R any](ctx context.Context, cfg Config, application runtime.StateMach
 		return nil, cmp.Or(e.Close(), err)
 	}
 	return e, nil
+}
+
+func newNode(system *actor.ActorSystem, cfg Config, link runtime.Link, journal runtime.Journal) (*runtime.Node, error) {
+	c := cfg.Cluster
+	return runtime.NewNode(system, cfg.Self, c.Committee.N, link,
+		runtime.WithTolerance(c.Committee.T), runtime.WithCoinSchedule(c.Coin), runtime.WithSharing(c.Sharing),
+		runtime.WithJournal(journal), runtime.WithKinds(messages.KindValue, messages.KindLog))
 }
 
 func (e *Era[R]) begin(ctx, life context.Context, wanted <-chan struct{}) error {
@@ -123,5 +138,8 @@ func (e *Era[R]) Close() error {
 func (e *Era[R]) release() error {
 	e.stop()
 	e.running.Wait()
-	return e.link.Close()
+	if e.notary == nil {
+		return e.link.Close()
+	}
+	return errors.Join(e.notary.Close(), e.link.Close())
 }

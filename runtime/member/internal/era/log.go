@@ -109,6 +109,7 @@ func (e *Era[R]) openLog(ctx context.Context) (err error) {
 	e.replica, err = runtime.Replicate(ctx, e.Node, logName, e.machine, append(options, runtime.WithLogVersion(e.cluster.LogVersion))...)
 	if err == nil {
 		e.log = e.replica.Log()
+		e.notary.Start(e.log)
 	}
 	return err
 }
@@ -116,8 +117,11 @@ func (e *Era[R]) openLog(ctx context.Context) (err error) {
 // watchLog returns why the log or its replica has ended.
 func (e *Era[R]) watchLog(ctx context.Context) error {
 	if e.replica != nil {
-		<-e.replica.Done()
-		return cmp.Or(e.replica.Close(), messages.ErrClosed)
+		select {
+		case <-e.replica.Done():
+		case <-e.notary.Done():
+		}
+		return cmp.Or(e.replica.Close(), e.notary.Err(), messages.ErrClosed)
 	}
 	_, err := e.log.Await(ctx, math.MaxInt64, 1) // No log gets that far.
 	return err

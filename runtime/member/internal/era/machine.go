@@ -8,6 +8,7 @@ import (
 
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
+	"github.com/shunbft/shun/runtime/member/internal/notary"
 )
 
 // snapshotVersion is the first byte of a member's snapshot. The member's own part follows, after
@@ -16,12 +17,14 @@ const snapshotVersion = 1
 
 const headerSize = 1 + 4
 
-// machine is the member's own state machine, around the application's. It has no state of its own.
+// machine is the member's own state machine, around the application's. Its own state is the tree.
 type machine[R any] struct {
+	notary      *notary.Notary
 	application runtime.StateMachine[R] // nil if there is none
 }
 
 func (m *machine[R]) Apply(e messages.Entry) (result R) {
+	m.notary.Apply(e)
 	if m.application == nil {
 		return result
 	}
@@ -29,19 +32,29 @@ func (m *machine[R]) Apply(e messages.Entry) (result R) {
 }
 
 func (m *machine[R]) Snapshot(w io.Writer) error {
-	if err := writeOwn(w, nil); err != nil || m.application == nil {
+	own, err := m.notary.Snapshot()
+	if err != nil {
+		return err
+	}
+	if err := writeOwn(w, own); err != nil || m.application == nil {
 		return err
 	}
 	return m.application.Snapshot(w)
 }
 
 func (m *machine[R]) Restore(r io.Reader) error {
-	switch own, err := readOwn(r); {
-	case err != nil:
+	own, err := readOwn(r)
+	if err != nil {
 		return err
-	case len(own) > 0:
-		return errors.New("the snapshot has a member's state that this program does not know")
-	case m.application != nil:
+	}
+	if err := m.restoreApplication(r); err != nil {
+		return err
+	}
+	return m.notary.Restore(own)
+}
+
+func (m *machine[R]) restoreApplication(r io.Reader) error {
+	if m.application != nil {
 		return m.application.Restore(r)
 	}
 	if n, _ := io.CopyN(io.Discard, r, 1); n > 0 {

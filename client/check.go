@@ -1,0 +1,191 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/shunbft/shun/internal/clusterfile"
+	"github.com/shunbft/shun/internal/proofs/notes"
+	"github.com/shunbft/shun/internal/proofs/tiles"
+	"github.com/shunbft/shun/messages"
+)
+
+// ErrFalse means that what a node has said is not in the log that t+1 members of [Cluster.File] have signed.
+var ErrFalse = errors.New("the node's answer is false")
+
+// trusted holds what [Cluster.File] says, once it could be read.
+type trusted struct {
+	mu    sync.Mutex
+	trust notes.Trust
+}
+
+// trust is nil if the cluster has no file.
+func (c *Cluster) trust() (_ notes.Trust, err error) {
+	if c.File == "" {
+		return nil, nil
+	}
+	c.trusted.mu.Lock()
+	defer c.trusted.mu.Unlock()
+	if c.trusted.trust == nil {
+		c.trusted.trust, err = clusterfile.ReadTrust(c.File)
+	}
+	return c.trusted.trust, err
+}
+
+// Receipt returns the receipt of an entry with this value, from a node that has a true one. It
+// needs [Cluster.File].
+func (c *Cluster) Receipt(ctx context.Context, index messages.Index, value []byte) (receipt []byte, err error) {
+	trust, err := c.trust()
+	if err != nil {
+		return nil, err
+	} else if trust == nil {
+		return nil, fmt.Errorf("%w: only a cluster with a File can check a receipt", messages.ErrInvalid)
+	}
+	var r notes.Receipt
+	err = c.retry(ctx, false, func(at int, patience time.Duration) (progress bool, err error) {
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		r, err = c.checker(at, trust).receipt(ctx, index)
+		return false, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	if !r.Leaf.Holds(value) {
+		return nil, fmt.Errorf("%w: entry %d has another value", messages.ErrInvalid, index)
+	}
+	return r.Text(), nil
+}
+
+// checker has one node prove what it has said, for one call. A nil one believes everything.
+type checker struct {
+	node  Node
+	trust notes.Trust
+
+	head   notes.Head
+	tree   *tiles.Checked
+	bundle uint64
+	leaves []tiles.Leaf
+}
+
+func (c *Cluster) checker(at int, trust notes.Trust) *checker {
+	if trust == nil {
+		return nil
+	}
+	return &checker{node: c.node(at), trust: trust}
+}
+
+func lie(cause error) error { return fmt.Errorf("%w: %w", ErrFalse, cause) }
+
+// unproved keeps a refusal from ending a call: a liar could refuse all proofs as it likes.
+func unproved(err error) error {
+	switch {
+	case errors.Is(err, tiles.ErrFalse):
+		return lie(err)
+	case final(err):
+		return fmt.Errorf("%w: it refuses a proof: %s", ErrFalse, err.Error())
+	}
+	return fmt.Errorf("its answer could not be checked: %w", err)
+}
+
+func (k *checker) receipt(ctx context.Context, index messages.Index) (notes.Receipt, error) {
+	text, err := k.node.Receipt(ctx, index)
+	if err != nil {
+		return notes.Receipt{}, unproved(err)
+	}
+	r, err := k.trust.OpenReceipt(text)
+	if err != nil {
+		return r, lie(err)
+	}
+	if r.Index != index {
+		return r, lie(fmt.Errorf("it gave the receipt of entry %d for entry %d", r.Index, index))
+	}
+	return r, nil
+}
+
+func otherValue(index messages.Index) error {
+	return lie(fmt.Errorf("entry %d has another value", index))
+}
+
+// appended checks one index by its receipt, which takes one request.
+func (k *checker) appended(ctx context.Context, index messages.Index, value []byte) error {
+	if k == nil {
+		return nil
+	}
+	r, err := k.receipt(ctx, index)
+	if err == nil && !r.Leaf.Holds(value) {
+		return otherValue(index)
+	}
+	return err
+}
+
+func (k *checker) appendedAll(ctx context.Context, items []messages.Item, outcomes []messages.Outcome) error {
+	for i := 0; k != nil && i < len(outcomes); i++ {
+		if o := outcomes[i]; o.Err == nil {
+			leaf, err := k.leaf(ctx, o.Index)
+			if err != nil {
+				return err
+			}
+			if !leaf.Holds(items[i].Value) {
+				return otherValue(o.Index)
+			}
+		}
+	}
+	return nil
+}
+
+func (k *checker) entry(ctx context.Context, e messages.Entry) error {
+	if k == nil {
+		return nil
+	}
+	leaf, err := k.leaf(ctx, e.Index)
+	switch {
+	case err != nil:
+		return err
+	case leaf.Origin() != e.Origin:
+		return lie(fmt.Errorf("entry %d has the origin %d, not %d", e.Index, leaf.Origin(), e.Origin))
+	case !leaf.Holds(e.Value):
+		return otherValue(e.Index)
+	}
+	return nil
+}
+
+// leaf returns an entry's true leaf. Entries that follow each other share a head and a bundle.
+func (k *checker) leaf(ctx context.Context, index messages.Index) (_ tiles.Leaf, err error) {
+	if k.tree == nil || index > k.head.Last() {
+		if err := k.advance(ctx, index); err != nil {
+			return tiles.Leaf{}, err
+		}
+	}
+	if index < k.head.Start || index > k.head.Last() {
+		return tiles.Leaf{}, lie(fmt.Errorf("its head does not cover entry %d", index))
+	}
+	at := uint64(index - k.head.Start)
+	if k.leaves == nil || k.bundle != at/tiles.Width {
+		k.bundle = at / tiles.Width
+		if k.leaves, err = k.tree.Leaves(k.bundle); err != nil {
+			return tiles.Leaf{}, unproved(err)
+		}
+	}
+	return k.leaves[at%tiles.Width], nil
+}
+
+func (k *checker) advance(ctx context.Context, index messages.Index) error {
+	text, err := k.node.get(ctx, pathTlog+"checkpoint", indexed(index), notes.MaxNote)
+	if err != nil {
+		return unproved(err)
+	}
+	head, err := k.trust.OpenHead(text)
+	if err != nil {
+		return lie(err)
+	}
+	k.head, k.leaves = head.Statement, nil
+	k.tree, err = tiles.Check(k.head.Size, k.head.Root, func(t tiles.Tile) ([]byte, error) { return source{k.node}.Tile(ctx, t) })
+	if err != nil {
+		return unproved(err)
+	}
+	return nil
+}

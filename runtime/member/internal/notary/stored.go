@@ -1,0 +1,125 @@
+package notary
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"iter"
+	"path/filepath"
+	"slices"
+
+	"github.com/shunbft/shun/internal/proofs/copies"
+	"github.com/shunbft/shun/internal/proofs/files"
+	"github.com/shunbft/shun/internal/proofs/notes"
+	"github.com/shunbft/shun/internal/proofs/tiles"
+	"github.com/shunbft/shun/internal/proofs/tree"
+	"github.com/shunbft/shun/messages"
+)
+
+// StoredLog is what a stopped member's store holds.
+type StoredLog struct {
+	Status     messages.LogStatus
+	Checkpoint messages.Checkpoint
+	// Tree is the tree's part of the checkpoint, or nil if there is none.
+	Tree []byte
+	// HasMachine says that the checkpoint has an application's state.
+	HasMachine bool
+	Read       func(ctx context.Context, from messages.Index) ([]messages.Entry, error)
+}
+
+// Stored is a [copies.Source] of a stopped member's folder, up to the last head that it stored.
+type Stored struct {
+	log   StoredLog
+	disk  *files.Disk
+	tree  *tree.Tree
+	head  notes.SignedHead
+	note  []byte
+	state [][]byte
+}
+
+// OpenStored writes nothing. Nobody can be asked, so a checkpoint has only the member's own signature.
+func OpenStored(ctx context.Context, dir string, c notes.Committee, signer notes.Signer, log StoredLog) (_ *Stored, err error) {
+	s := &Stored{log: log}
+	if s.disk, err = files.Open(filepath.Join(dir, treeDir), 0o700); err != nil {
+		return nil, err
+	}
+	if err := s.load(ctx, c); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	if log.HasMachine && log.Tree != nil {
+		var state notes.State
+		state, s.state = copies.StateOf(c.Log(), log.Checkpoint)
+		s.note = notes.Sign(state, signer).Text()
+	}
+	return s, nil
+}
+
+func (s *Stored) load(ctx context.Context, c notes.Committee) (err error) {
+	if s.head, err = readHead(s.disk, c); errors.Is(err, fs.ErrNotExist) {
+		return errors.New("the member has stored no head, so nothing in its log can be proved: start it, or copy another")
+	} else if err != nil {
+		return err
+	}
+	if s.tree, err = tree.Open(s.disk); err != nil {
+		return err
+	}
+	if err := s.tree.View(s.log.Tree); err != nil {
+		return err
+	}
+	for e, err := range s.Entries(ctx, s.log.Checkpoint.Index+1, s.head.Statement.Last()) {
+		if err != nil {
+			return err
+		}
+		if err := s.tree.Append(e.Origin, e.Value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Close lets go of the tree's folder.
+func (s *Stored) Close() error { return s.disk.Close() }
+
+// Head implements [copies.Source].
+func (s *Stored) Head(context.Context) ([]byte, error) { return s.head.Text(), nil }
+
+// First implements [copies.Source].
+func (s *Stored) First(context.Context) (messages.Index, error) {
+	first, _ := s.tree.Extent()
+	return max(s.log.Status.First, start+messages.Index(first)), nil
+}
+
+// Tile implements [copies.Source].
+func (s *Stored) Tile(_ context.Context, t tiles.Tile) ([]byte, error) { return s.tree.Tile(t) }
+
+// Entries implements [copies.Source].
+func (s *Stored) Entries(ctx context.Context, first, last messages.Index) iter.Seq2[messages.Entry, error] {
+	return func(yield func(messages.Entry, error) bool) {
+		for next := first; next <= last; {
+			page, err := s.log.Read(ctx, next)
+			if err == nil && len(page) == 0 {
+				err = fmt.Errorf("the store ends before entry %d, which its head covers", next)
+			}
+			if err != nil {
+				yield(messages.Entry{}, err)
+				return
+			}
+			for _, e := range page {
+				if next = e.Index + 1; !yield(e, nil) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// StateNote implements [copies.Source].
+func (s *Stored) StateNote(context.Context) ([]byte, error) { return s.note, nil }
+
+// State implements [copies.Source].
+func (s *Stored) State(context.Context, notes.Digest) (io.ReadCloser, error) {
+	return io.NopCloser(bytes.NewReader(slices.Concat(s.state...))), nil
+}
