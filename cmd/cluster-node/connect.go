@@ -51,7 +51,7 @@ func (f *clientFlags) call(ctx context.Context, do func(context.Context, client.
 		ctx, cancel = context.WithTimeoutCause(ctx, f.Timeout, fmt.Errorf("timed out after %v", f.Timeout))
 		defer cancel()
 	}
-	transport := &http.Transport{DialContext: dial, TLSClientConfig: trust, ExpectContinueTimeout: time.Second}
+	transport := &http.Transport{DialContext: dial, TLSClientConfig: trust, ExpectContinueTimeout: time.Second, MaxIdleConnsPerHost: 16}
 	defer transport.CloseIdleConnections()
 	node.Transport = transport
 	if err = do(ctx, node); err != nil && ctx.Err() != nil {

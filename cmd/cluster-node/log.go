@@ -27,9 +27,11 @@ func (c *count) UnmarshalText(text []byte) error {
 
 type appendCommand struct {
 	clientFlags
-	Key   *string `placeholder:"K" help:"Makes it safe to repeat the command, at any node: the same key and value get the same index."`
-	Lines bool    `help:"Append each line of a file or of stdin, in order, and print an index for each. With --key, line N has the key K/N."`
-	JSON  bool    `help:"With --lines, each line is a JSON object, with value or value_base64, and perhaps key."`
+	Key     *string `placeholder:"K" help:"Makes it safe to repeat the command, at any node: the same key and value get the same index."`
+	Lines   bool    `help:"Append each line of a file or of stdin, in order, and print an index for each. With --key, line N has the key K/N."`
+	JSON    bool    `help:"With --lines, each line is a JSON object, with value or value_base64, and perhaps key."`
+	Receipt string  `placeholder:"FILE" help:"Also save the entry's receipt, in a new file."`
+	trustFlags
 	Value *string `arg:"" optional:"" help:"The entry, or with --lines the file; - is stdin. Put -- before one that starts with a dash."`
 }
 
@@ -39,6 +41,10 @@ func (c *appendCommand) AfterApply() error {
 		return errors.New(`expected "<value>"`)
 	case c.JSON && !c.Lines:
 		return errors.New("--json needs --lines")
+	case c.Receipt != "" && c.Lines:
+		return errors.New("--receipt is for one entry, and can't be used with --lines")
+	case c.Cluster != "" && c.Receipt == "":
+		return errors.New("--cluster needs --receipt")
 	case c.Key != nil && (*c.Key == "" || len(*c.Key) > messages.MaxKey):
 		return fmt.Errorf("a key has 1 to %d bytes, not %d", messages.MaxKey, len(*c.Key))
 	}
@@ -57,6 +63,13 @@ func (c *appendCommand) Run(ctx context.Context, con console) error {
 	if err != nil {
 		return err
 	}
+	receipt, err := c.newReceiptFile()
+	if err != nil {
+		return err
+	} else if receipt != nil {
+		defer receipt.close()
+	}
+	committed := false
 	err = c.call(ctx, func(ctx context.Context, node client.Node) error {
 		index, err := node.Append(ctx, key, value)
 		if err != nil {
@@ -65,9 +78,15 @@ func (c *appendCommand) Run(ctx context.Context, con console) error {
 		if index == 0 {
 			fmt.Fprintln(con.err, "cluster-node: the entry is committed, but this node caught up from a checkpoint and does not know its index")
 		}
-		_, err = fmt.Fprintln(con.out, index)
-		return err
+		if _, err = fmt.Fprintln(con.out, index); err != nil || receipt == nil {
+			return err
+		}
+		committed = true
+		return receipt.save(ctx, node, index, value)
 	})
+	if committed && err != nil {
+		return fmt.Errorf("the node says that the entry is committed, but no receipt was saved: %w", err)
+	}
 	if errors.Is(err, errGaveUp) || errors.Is(err, messages.ErrClosed) || errors.Is(err, client.ErrNoAnswer) {
 		return fmt.Errorf("%w; an entry that reached the node may still be committed: %s", err, advice)
 	}
@@ -81,12 +100,18 @@ type readCommand struct {
 	Follow bool  `help:"Go on printing entries as they are committed, until Ctrl-C."`
 	Sync   bool  `help:"First wait for every entry whose append has returned, at any honest node. It takes n−t nodes."`
 	JSON   bool  `help:"Print each entry as JSON, with its origin."`
+
+	FromCopy string `placeholder:"FOLDER" help:"Read a copy, and no node."`
+	Cluster  string `placeholder:"FILE" help:"With --from-copy, the cluster file to check against (default: the copy's own committee, which finds damage but no forgery)."`
 }
 
 // unreadyPause is how often a follower asks a node that is not ready.
 const unreadyPause = time.Second
 
 func (c *readCommand) Run(ctx context.Context, con console) error {
+	if c.FromCopy != "" {
+		return c.readCopy(ctx, con)
+	}
 	query := client.Query{From: messages.Index(c.From), Limit: uint64(c.Limit), Follow: c.Follow, Sync: c.Sync, WhileReady: c.Follow}
 	err := c.call(ctx, func(ctx context.Context, node client.Node) error {
 		out := bufio.NewWriter(con.out)
@@ -117,17 +142,22 @@ func (c *readCommand) print(ctx context.Context, node client.Node, query *client
 		if err != nil {
 			return err
 		}
-		if c.JSON {
-			apijson.WriteEntry(out, entry)
-		} else {
-			_, _ = out.Write(appendLine(out.AvailableBuffer(), uint64(entry.Index), entry.Value)) // Flush tells of a failure.
-		}
+		c.write(out, entry)
 		if err := out.Flush(); err != nil {
 			return err
 		}
 		query.From, query.Limit = entry.Index+1, max(query.Limit, 1)-1
 	}
 	return nil
+}
+
+// write leaves it to Flush to tell of a failure.
+func (c *readCommand) write(out *bufio.Writer, entry messages.Entry) {
+	if c.JSON {
+		apijson.WriteEntry(out, entry)
+	} else {
+		_, _ = out.Write(appendLine(out.AvailableBuffer(), uint64(entry.Index), entry.Value))
+	}
 }
 
 // appendLine appends a line with a number and a value. A value that is not plain text

@@ -31,6 +31,12 @@ type commands struct {
 	Token  tokenCommand  `cmd:"" help:"Add, list and remove the tokens that a node accepts."`
 	Append appendCommand `cmd:"" help:"Append an entry to the log, wait for its commit, and print its index."`
 	Read   readCommand   `cmd:"" help:"Print the log, one entry a line."`
+
+	Head    headCommand    `cmd:"" help:"Print the log's latest head, and who has signed it."`
+	Receipt receiptCommand `cmd:"" help:"Print an entry's receipt, once a head covers it."`
+	Copy    copyCommand    `cmd:"" help:"Make or update a copy of the log, from a node that runs or from a stopped one's folder."`
+	Verify  verifyCommand  `cmd:"" help:"Check a receipt or a whole copy, offline."`
+
 	Agree  agreeCommand  `cmd:"" help:"Propose a value, wait, and print the agreed value. It takes n−t nodes proposing under the name."`
 	Get    getCommand    `cmd:"" help:"Print an agreed value, or exit 1 if the name is undecided."`
 	Status statusCommand `cmd:"" help:"Show a node's peers, log and open scopes."`

@@ -64,6 +64,11 @@ func printLog(w io.Writer, s client.Status) {
 	if l.Version != 0 {
 		fmt.Fprintf(w, "  log version %d\n", l.Version)
 	}
+	if p := s.Proofs; p != nil && len(p.Signers) > 0 {
+		fmt.Fprintf(w, "  signed size %d\n", p.SignedSize)
+	} else if p != nil {
+		fmt.Fprintln(w, "  no signed head yet")
+	}
 	if l.Skips > 0 {
 		fmt.Fprintf(w, "  skips to a checkpoint since the node started: %d\n", l.Skips)
 	}
@@ -123,6 +128,9 @@ func standing(p client.Peer) string {
 	}
 	if p.Disputes {
 		text += ", says that this node has forgotten something"
+	}
+	if p.OtherRoot {
+		text += ", has signed another root"
 	}
 	if p.Problem != "" {
 		text += ": " + p.Problem
