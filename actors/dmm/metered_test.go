@@ -109,7 +109,9 @@ func (*station) Attach(dmm.Receiver) {}
 func (s *station) Send(to messages.ID, p dmm.Packet) {
 	s.packets[to]++
 	s.sentBytes[to] += len(p.Data)
-	if int(to) <= len(s.net.stations) && !s.net.cut.Has(to) && !s.net.cut.Has(s.id) {
+	if s.net.route != nil {
+		s.net.route(envelope{s.id, to, p.Data})
+	} else if int(to) <= len(s.net.stations) && !s.net.cut.Has(to) && !s.net.cut.Has(s.id) {
 		s.net.mail = append(s.net.mail, envelope{s.id, to, p.Data})
 	}
 }
@@ -171,7 +173,8 @@ type meteredNet struct {
 	config     dmm.Config
 	volatile   bool
 	commitTime time.Duration
-	cut        messages.Set // mail to and from these is lost
+	cut        messages.Set   // mail to and from these is lost
+	route      func(envelope) // unless nil, takes all mail
 	stations   []*station
 	mail       []envelope
 }

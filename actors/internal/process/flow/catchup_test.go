@@ -166,3 +166,31 @@ func TestAProcessCatchesUpThroughManyPagesInFewHops(t *testing.T) {
 	assert.Empty(t, net[3].Status().Open)
 	assert.Less(t, hops, 2*pages, "a page at a time takes two round trips for each")
 }
+
+func TestAShortPageThatHasGrownIsReadOnAfterAResync(t *testing.T) {
+	n := scopetest.Start(t, scopetest.Config{Committee: scopetest.Four})
+	x, y := scopetest.Named(messages.KindAgreement, "x"), scopetest.Named(messages.KindAgreement, "y")
+	n.Resync(2)
+	n.Feed(2, page(0, x))
+	n.Resync(2)
+	require.Contains(t, n.Take(2), wire.Packet{CatchUp: &wire.CatchUp{Step: wire.Resume}})
+	require.Equal(t, messages.SetOf(2), n.Status().Ahead)
+	n.Feed(2, page(0, x, y))
+	assert.Equal(t, []wire.Packet{{Scope: y, Notice: wire.Query}}, n.Take(3))
+	assert.Zero(t, n.Status().Ahead)
+}
+
+// Otherwise a peer could have later pages queried, void them with a short one, and start again.
+func TestAPageWaitsUntilThoseBeforeItAreFull(t *testing.T) {
+	served, other := scopetest.Named(messages.KindAgreement, "x"), scopetest.Named(messages.KindValue, "x")
+	for size, queries := range map[int]int{wire.PageSize: 1, wire.PageSize - 1: 0} {
+		n := scopetest.Start(t, scopetest.Config{Committee: scopetest.Four, Kinds: []messages.Kind{served.Kind}})
+		full := slices.Repeat([]messages.Scope{other}, wire.PageSize)
+		n.Resync(2)
+		n.Feed(2, page(0, full...))
+		n.Feed(2, page(2*wire.PageSize, served))
+		require.Empty(t, n.Take(3))
+		n.Feed(2, page(wire.PageSize, full[:size]...))
+		assert.Len(t, n.Take(3), queries)
+	}
+}

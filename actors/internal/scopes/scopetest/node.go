@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/actors/internal/process/callers"
 	"github.com/shunbft/shun/actors/internal/process/flow"
 	"github.com/shunbft/shun/actors/internal/process/records"
@@ -194,6 +195,9 @@ func (p *Pending) Err() error {
 
 // Status asks for the status.
 func (n *Node) Status() messages.Status { return n.Ask(messages.GetStatus{}).Reply.(messages.Status) }
+
+// Budget returns the peers' accounts. The node charges them, but takes all mail.
+func (n *Node) Budget() *budget.Budget { return n.table.Budget() }
 
 // IsOpen reports whether a scope is open.
 func (n *Node) IsOpen(id messages.Scope) bool { return slices.Contains(n.Status().Open, id) }
