@@ -160,6 +160,7 @@ func TestInventedNamesArePutToHonestPeersOnce(t *testing.T) {
 	s.clock.pass(time.Minute)
 	t.Log(&s.meter)
 	assert.Equal(t, wire.PageSize, s.packets[2])
+	assert.Less(t, s.packets[4], 3000, "nor is a peer asked whether it knows what it has listed")
 }
 
 func TestAMovedPositionWaitsForACommitThatIsNotOnlyALogs(t *testing.T) {

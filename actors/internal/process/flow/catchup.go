@@ -119,7 +119,7 @@ func (c *CatchUp) Resume(peer messages.ID) {
 		for _, p := range c.cursors[i].pages {
 			c.post.cost += budget.Item * budget.Cost(len(p.names))
 			for _, id := range p.names {
-				if a := c.awaited[id]; a != nil && a.pages[0] == p {
+				if a := c.awaited[id]; a != nil && a.pages[0] == p && !a.knownBy.Has(peer) {
 					c.post.Tell(peer, wire.Packet{Scope: id, Notice: wire.Query})
 				}
 			}
