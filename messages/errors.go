@@ -37,6 +37,9 @@ var (
 	// ErrOutcomeUnknown means that a node skipped the epoch that took a keyed append, in a log of
 	// version 2, and the retry tables no longer say whether it made an entry.
 	ErrOutcomeUnknown = errors.New("the keyed entry may or may not have been committed")
+	// ErrOtherStart means that a log began, at t+1 peers, from another checkpoint or in another
+	// version. It is also an [ErrScopeFailed].
+	ErrOtherStart = errors.New("this node's log has another start than its peers'")
 	// ErrSnapshotsDiffer means that a node needs a checkpoint, and no t+1 peers have the same one:
 	// the state machine is not deterministic.
 	ErrSnapshotsDiffer = errors.New("the peers' snapshots differ")

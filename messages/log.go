@@ -10,6 +10,8 @@ const (
 	MaxKey = 256
 	// RetryWindow is how many keyed entries of each origin a log remembers.
 	RetryWindow = 16 << 10
+	// RetryEpochs is for how many epochs a log of version 2 remembers them at least.
+	RetryEpochs = 128
 	// MaxUncommitted and MaxUncommittedBytes bound the entries that a node has accepted
 	// for a log and that are not yet committed. Past either, an append gets [ErrBusy].
 	MaxUncommitted      = 64 << 10
@@ -42,8 +44,9 @@ type LogConfig struct {
 	Keep uint64
 	// A checkpoint falls at the end of each epoch in which the count of entries, of bytes or
 	// of epochs passes a multiple of these. Zero stands for 65,536 entries or half of Keep
-	// if that is less, for 64 MiB, and for 4,096 epochs. Since a checkpoint holds the retry
-	// keys, the count of entries is doubled for as long as it is under an eighth of theirs.
+	// if that is less, for 64 MiB, and for 4,096 epochs. Those defaults are doubled for as long as
+	// the log grows by less between two checkpoints than one takes. Since a checkpoint holds the
+	// retry keys, any count of entries is doubled for as long as it is under an eighth of theirs.
 	CheckpointEntries, CheckpointBytes, CheckpointEpochs uint64
 	// Snapshots says that an application adds its state to each checkpoint, with
 	// [SaveSnapshot]. Unlike the other settings, it can never be changed.
@@ -86,6 +89,9 @@ type Append struct {
 	Log string
 	// Key, unless empty, makes it safe to repeat the request at any node: an entry with the
 	// key and value of a recent one (see [RetryWindow]) gets that one's index.
+	//
+	// In a log of version 1, a copy that waits at an absent node is committed again if that node
+	// comes back after the retry has been forgotten. In version 2 it gets [ErrExpired].
 	Key   string
 	Value []byte
 }
@@ -125,10 +131,36 @@ type SyncLog struct {
 
 // SaveSnapshot gives a log the application's state after an entry, when [Entries] says
 // that it is due. Every honest node must give the same bytes. The reply is [Done].
+//
+// A large one can be given in parts, in order, and one snapshot at a time.
 type SaveSnapshot struct {
 	Log      string
 	Index    Index
 	Snapshot []byte
+	// Offset counts the bytes of the parts before this one, and More says that others follow.
+	Offset uint64
+	More   bool
+}
+
+// SkipSnapshot says that a snapshot which is due will not be given. The reply is [Done].
+type SkipSnapshot struct {
+	Log   string
+	Index Index
+}
+
+// ReadSnapshot asks for a [SnapshotPart]. Part 0 is of the latest whole checkpoint, which is empty
+// if there is none. A later part fails with [ErrTrimmed] if no checkpoint at Index is left.
+type ReadSnapshot struct {
+	Log   string
+	Index Index
+	Part  uint64
+}
+
+// SnapshotPart is some bytes of the snapshot after an entry.
+type SnapshotPart struct {
+	Index Index
+	Data  []byte
+	Last  bool
 }
 
 // GetCheckpoint asks for a log's latest whole [Checkpoint]. It is empty if there is none.
@@ -139,7 +171,8 @@ type GetCheckpoint struct {
 // Appended says that an entry is committed.
 type Appended struct {
 	// Index is zero if this node learned that from a checkpoint, having fallen behind what
-	// the others keep. Repeating a keyed append then gives the index.
+	// the others keep. Repeating a keyed append then gives the index. In a log of version 2, a
+	// keyed append gets its index or [ErrOutcomeUnknown].
 	Index Index
 }
 
@@ -162,6 +195,10 @@ type Entries struct {
 	Next Index
 	// SnapshotDue says that a checkpoint waits for the state after the entry before Next.
 	SnapshotDue bool
+	// Rank, at a default spacing, is one more than the times that the spacing could be doubled with
+	// that checkpoint still due. An application that has no time for every snapshot should skip those
+	// of the lowest ranks, so that the nodes have the rest in common. It is zero at a given spacing.
+	Rank uint8
 }
 
 // Synced gives an index that is no lower than that of any append that had returned, at any
@@ -202,7 +239,7 @@ type LogStatus struct {
 	Origins [MaxProcesses]Usage
 }
 
-// Usage counts entries and the bytes of their values, repeats among them.
+// Usage counts entries, repeats among them, and the bytes of their batches.
 type Usage struct {
 	Entries, Bytes uint64
 }
@@ -238,6 +275,8 @@ func (*TrimmedError) Unwrap() error { return ErrTrimmed }
 func (OpenLog) request()       {}
 func (Append) request()        {}
 func (AppendAll) request()     {}
+func (SkipSnapshot) request()  {}
+func (ReadSnapshot) request()  {}
 func (ReadLog) request()       {}
 func (SyncLog) request()       {}
 func (SaveSnapshot) request()  {}
@@ -250,6 +289,7 @@ func (Synced) reply()     {}
 func (Checkpoint) reply() {}
 
 func (AllAppended) reply()     {}
+func (SnapshotPart) reply()    {}
 func (Skipped) reply()         {}
 func (SnapshotsDiffer) reply() {}
 

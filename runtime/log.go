@@ -84,6 +84,11 @@ func (l *Log) Append(ctx context.Context, value []byte) (messages.Index, error) 
 
 // AppendKeyed is [Log.Append] with a key, which makes it safe to repeat at any node: an
 // entry with the key and value of a recent one gets that one's index. See [messages.Append].
+//
+// In a log of version 1, a copy that waits at an absent node makes a second entry if that node comes
+// back after 16,384 later keyed appends at the node of the retry. In version 2 it never does: its caller
+// gets [messages.ErrExpired], or after a skip, [messages.ErrOutcomeUnknown]. In both, a retry that is
+// first given to a node after the log has forgotten the entry is a new one.
 func (l *Log) AppendKeyed(ctx context.Context, key string, value []byte) (messages.Index, error) {
 	a, err := ask[messages.Appended](ctx, l.node, messages.Append{Log: l.name, Key: key, Value: bytes.Clone(value)})
 	return a.Index, err

@@ -21,9 +21,11 @@ type StateMachine[R any] interface {
 	// member can append whatever it likes.
 	Apply(messages.Entry) R
 	// Snapshot writes the whole state. Equal states must give equal bytes, since a node that
-	// is behind takes a snapshot on t+1 equal copies. See [messages.MaxSnapshot].
+	// is behind takes a snapshot on the word of t+1 peers. See [messages.SnapshotsDiffer] and
+	// [messages.MaxSnapshot].
 	Snapshot(io.Writer) error
-	// Restore replaces the whole state by what Snapshot wrote.
+	// Restore replaces the whole state by what Snapshot wrote. If reading fails, it may be called
+	// again with a later snapshot.
 	Restore(io.Reader) error
 }
 
@@ -36,6 +38,7 @@ type Replica[R any] struct {
 	log     *Log
 	machine StateMachine[R]
 	state   sync.RWMutex // guards the machine
+	pace    snapshotPace
 
 	stop context.CancelFunc
 	done chan struct{}
@@ -98,7 +101,8 @@ func (r *Replica[R]) Log() *Log { return r.log }
 // With a key, it is safe to repeat at any node: the command is applied once, and a retry
 // gets the same result. [messages.ErrNoResult] means that the command was applied but its
 // result is not known here, because this node skipped it by a checkpoint, or has applied
-// more than 16,384 entries since. After any other error, see [Log.Append].
+// more than 16,384 entries since. For the limits of a key, and after any other error, see
+// [Log.AppendKeyed].
 func (r *Replica[R]) Execute(ctx context.Context, key string, command []byte) (none R, err error) {
 	got := r.request(ctx, messages.Append{Log: r.log.name, Key: key, Value: bytes.Clone(command)})
 	if got.err == nil && got.index == 0 {
@@ -223,7 +227,7 @@ func (r *Replica[R]) run(ctx context.Context) error {
 			r.apply(entries)
 		}
 		if read.SnapshotDue {
-			err = r.snapshot(ctx)
+			err = r.snapshot(ctx, read.Rank)
 		}
 	}
 	return err
@@ -248,35 +252,14 @@ func (r *Replica[R]) answer(index messages.Index, got result[R]) {
 	delete(r.waiting, index)
 }
 
-func (r *Replica[R]) snapshot(ctx context.Context) error {
-	var snapshot bytes.Buffer
-	r.state.Lock()
-	err := r.machine.Snapshot(&snapshot)
-	r.state.Unlock()
-	if err != nil {
-		return fmt.Errorf("taking the snapshot after entry %d: %w", r.applied, err)
-	}
-	_, err = ask[messages.Done](ctx, r.log.node, messages.SaveSnapshot{Log: r.log.name, Index: r.applied, Snapshot: snapshot.Bytes()})
-	return err
-}
-
-func (r *Replica[R]) restore(ctx context.Context) error {
-	c, err := r.log.Checkpoint(ctx)
-	if err != nil || (c.Index <= r.applied && len(c.Snapshot) == 0) {
-		return err
-	}
-	r.state.Lock()
-	defer r.state.Unlock()
-	if err := r.machine.Restore(bytes.NewReader(c.Snapshot)); err != nil {
-		return fmt.Errorf("restoring the snapshot after entry %d: %w", c.Index, err)
-	}
+// skipTo answers the callers of entries that a snapshot has taken the place of.
+func (r *Replica[R]) skipTo(applied messages.Index) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.applied = c.Index
+	r.applied = applied
 	for index := range r.waiting {
-		if index <= c.Index {
+		if index <= applied {
 			r.answer(index, result[R]{})
 		}
 	}
-	return nil
 }

@@ -127,8 +127,7 @@ func TestLogCatchesUpThoughAFaultyPeerClaimsALaterCheckpoint(t *testing.T) {
 	require.Equal(t, [2]uint64{9, 8}, [2]uint64{net.at(1).status().Epoch, net.at(2).status().Epoch})
 
 	net.mail = slices.DeleteFunc(net.mail, func(l *letter) bool { return l.from == 4 || l.to == 3 && l.sent.Expendable() })
-	claim := wire.Claim{Epoch: 9, Cut: wire.Cut{9, 0, 0, 0}, FirstPiece: 9, Checkpoints: []wire.Epoch{9}}
-	net.deliver(&letter{from: 4, to: 3, Packet: wire.Packet{Scope: logScope, Claim: &claim}})
+	net.claim(wire.Claim{Epoch: 9, Cut: wire.Cut{9, 0, 0, 0}, FirstPiece: 9, Checkpoints: []wire.Epoch{9}})
 	net.at(1).Resync(3)
 	net.at(2).Resync(3)
 	net.run(apart(4))

@@ -45,7 +45,7 @@ func TestLogChaos(t *testing.T) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			n := []int{4, 4, 5, 4, 4, 4, 7}[seed/2%7]
 			net := &logNet{t: t, committee: messages.CommitteeOf(n), random: rand.New(rand.NewPCG(uint64(seed), 2))}
-			net.open(n, messages.LogConfig{Keep: uint64(seed % 2 * 2), CheckpointEpochs: 3, Snapshots: seed%3 == 0})
+			net.open(n, messages.LogConfig{Keep: uint64(seed % 2 * 2), CheckpointEpochs: 3, Snapshots: seed%3 == 0, Version: messages.LogVersion(1 + seed/3%2)})
 			c := &chaos{logNet: net, history: map[messages.Index]messages.Entry{}, unread: make([]messages.Index, n)}
 			c.slow, c.liar = messages.ID(1+net.random.IntN(n)), messages.ID(seed/2%2*n)
 			for len(c.appends) < 24 {
@@ -152,6 +152,9 @@ func (c *chaos) tampered(l *letter) *letter {
 	if m := l.Claim; m != nil {
 		lie.Claim = &wire.Claim{Epoch: m.Epoch + 1 + wire.Epoch(c.random.IntN(3)), Index: messages.Index(number()), Cut: m.Cut, FirstPiece: number()}
 		lie.Claim.Checkpoints = []wire.Epoch{max(lie.Claim.Epoch/3*3, 1)}
+		if m.Detail != nil {
+			lie.Claim.Detail = &wire.Detail{Start: m.Detail.Start, Marks: []wire.CheckpointMark{{Promised: true}}}
+		}
 	}
 	if m := l.Page; m != nil {
 		lie.Page = &wire.LogPage{Fetch: m.Fetch, Gone: c.random.IntN(2) == 0, Pieces: [][]byte{nil, {1}}[c.random.IntN(3):]}

@@ -104,6 +104,7 @@ type logNet struct {
 	random    *rand.Rand
 	replicas  []*replica // the processes after these are played by the test
 	mail      []*letter
+	limits    probe.Limits
 }
 
 func newLogNet(t *testing.T, running int, config messages.LogConfig) *logNet {
@@ -113,7 +114,7 @@ func newLogNet(t *testing.T, running int, config messages.LogConfig) *logNet {
 	return net
 }
 
-func (net *logNet) open(running int, config messages.LogConfig) {
+func (net *logNet) spawn(running int) {
 	for i := range running {
 		r := &replica{net: net, id: messages.ID(i + 1)}
 		r.disk = newDisk(net.random)
@@ -121,6 +122,10 @@ func (net *logNet) open(running int, config messages.LogConfig) {
 		r.start()
 		net.t.Cleanup(func() { require.NoError(net.t, r.Close()) })
 	}
+}
+
+func (net *logNet) open(running int, config messages.LogConfig) {
+	net.spawn(running)
 	for _, r := range net.replicas {
 		require.IsType(net.t, messages.LogStatus{}, *r.ask(messages.OpenLog{Name: logName, Config: config}))
 	}
@@ -131,7 +136,7 @@ func (net *logNet) at(id messages.ID) *replica { return net.replicas[id-1] }
 func (r *replica) start() {
 	var err error
 	r.Process, err = dmm.Spawn(logSystem, dmm.Config{Self: r.id, Committee: r.net.committee, Link: r, Journal: r.disk, Probe: probe.Hooks{
-		Inline: true, Random: rand.NewChaCha8([32]byte{byte(r.id), byte(r.net.random.Uint32())}),
+		Inline: true, Limits: r.net.limits, Random: rand.NewChaCha8([32]byte{byte(r.id), byte(r.net.random.Uint32())}),
 		Trace: func(e probe.Event) { r.traced = append(r.traced, e) },
 	}})
 	require.NoError(r.net.t, err)
@@ -200,6 +205,12 @@ func (net *logNet) lose(to messages.ID) {
 	for from := range senders.All() {
 		net.at(from).Resync(to)
 	}
+}
+
+// claim has process 4 make a claim to process 3, with every checkpoint promised.
+func (net *logNet) claim(m wire.Claim) {
+	m.Detail = &wire.Detail{Start: wire.Start{Version: 1}, Marks: slices.Repeat([]wire.CheckpointMark{{Promised: true}}, len(m.Checkpoints))}
+	net.deliver(&letter{from: 4, to: 3, Packet: wire.Packet{Scope: logScope, Claim: &m}})
 }
 
 // forge has process 4, which the test plays, broadcast a payload.

@@ -1,5 +1,12 @@
 package probe
 
+import (
+	"cmp"
+
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
 // Limits shrinks a log's limits, so that a small run crosses every boundary. Zero keeps a limit
 // as it is. They decide what is stored, so all processes of a run need the same.
 type Limits struct {
@@ -18,10 +25,26 @@ type Limits struct {
 	// Claimed is the most checkpoints in a claim, and at least 4.
 	Claimed int
 	// Once a log has put TurnBytes in a turn, or deleted TurnKeys, it leaves the rest to the next.
-	// So a commit passes TurnBytes by at most one epoch, or one chunk.
+	// So a commit passes TurnBytes by at most one epoch and its checkpoint's core, and TurnKeys
+	// by the chunks of one checkpoint.
 	TurnBytes, TurnKeys int
 	// PauseBytes is the least growth of the log after which a fetch no longer pauses trimming.
 	PauseBytes int
+}
+
+// OrDefault fills in the limits that are zero.
+func (l Limits) OrDefault() Limits {
+	return Limits{
+		PieceBytes: cmp.Or(l.PieceBytes, 256<<10), ChunkBytes: cmp.Or(l.ChunkBytes, 500<<10),
+		PageBytes: cmp.Or(l.PageBytes, wire.MaxPage), PagePieces: cmp.Or(l.PagePieces, wire.MaxPieces),
+		BatchBytes: cmp.Or(l.BatchBytes, wire.MaxBatch), BatchEntries: cmp.Or(l.BatchEntries, wire.MaxBatchEntries),
+		BatchKeys: cmp.Or(l.BatchKeys, wire.MaxBatchKeys),
+		RetryRows: cmp.Or(l.RetryRows, messages.RetryWindow), RetryEpochs: cmp.Or(l.RetryEpochs, messages.RetryEpochs),
+		BatchWindow: cmp.Or(l.BatchWindow, wire.BatchWindow), EpochWindow: cmp.Or(l.EpochWindow, wire.EpochWindow),
+		Claimed:   cmp.Or(l.Claimed, wire.MaxClaimed),
+		TurnBytes: cmp.Or(l.TurnBytes, 4<<20), TurnKeys: cmp.Or(l.TurnKeys, 8192),
+		PauseBytes: cmp.Or(l.PauseBytes, 256<<20),
+	}
 }
 
 // Boundary is a limit of a log that a run can reach.

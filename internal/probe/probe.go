@@ -29,6 +29,9 @@ type Hooks struct {
 	Lobby int
 	// Limits shrinks those of a log.
 	Limits Limits
+	// Faulty says that the lab changes what the process sends, so that it must not take a batch of
+	// its own that it does not know for a sign that it has forgotten.
+	Faulty bool
 }
 
 // Event is one thing that happened at one process.
@@ -157,6 +160,22 @@ type Restored struct {
 	Cut   wire.Cut
 	Index messages.Index
 }
+
+// Stored is a piece of a log, as it is stored.
+type Stored struct {
+	Number uint64
+	Data   []byte
+}
+
+// Checkpointed is a checkpoint that has become whole. The digest is zero if it is not known.
+type Checkpointed struct {
+	Epoch  wire.Epoch
+	Index  messages.Index
+	Digest wire.Digest
+}
+
+func (Stored) happening()       {}
+func (Checkpointed) happening() {}
 
 // Forgot says that a log has dropped its epochs up to one, and their batches.
 type Forgot struct {

@@ -19,6 +19,8 @@ const (
 	MaxBatch = messages.MaxPayload + 1<<10
 	// MaxBatchEntries is the most entries in a batch.
 	MaxBatchEntries = 4096
+	// MaxBatchKeys is the most keyed entries in a batch of version 2.
+	MaxBatchKeys = 512
 	// MaxPage is the most bytes of pieces in a [LogPage].
 	MaxPage = 2<<20 - 4*MaxPieces
 	// MaxPieces is the most pieces in one.
@@ -90,6 +92,41 @@ func DecodeBatch(list []Item, batch []byte) ([]Item, error) {
 	return list, nil
 }
 
+// StampedItem is one entry of a batch of version 2.
+type StampedItem struct {
+	Item
+	// Stamp, if there is a key, is the last epoch that the origin had committed when it found
+	// that the entry was in no retry table.
+	Stamp Epoch
+}
+
+// AppendStampedItem appends an entry to a batch of version 2.
+func AppendStampedItem(batch []byte, key string, stamp Epoch, value []byte) []byte {
+	if batch = codec.AppendBytes(batch, key); key != "" {
+		batch = codec.AppendUint(batch, stamp)
+	}
+	return codec.AppendBytes(batch, value)
+}
+
+// DecodeStampedBatch is [DecodeBatch] for version 2, where only so many items may have a key.
+func DecodeStampedBatch(list []StampedItem, batch []byte, maxKeys int) ([]StampedItem, error) {
+	r, before := newReader(messages.Committee{}, messages.KindBatch, batch), len(list)
+	for r.More() {
+		r.require(len(list)-before < MaxBatchEntries, "the batch has too many entries")
+		var item StampedItem
+		if item.Key = r.Bytes("a key", messages.MaxKey); len(item.Key) > 0 {
+			r.require(maxKeys > 0, "the batch has too many keys")
+			item.Stamp, maxKeys = Epoch(r.count()), maxKeys-1
+		}
+		item.Value = r.Bytes("an entry", messages.MaxPayload)
+		list = append(list, item)
+	}
+	if r.Err() != nil {
+		return list[:before], r.Err()
+	}
+	return list, nil
+}
+
 // EpochScope returns the scope of a log's epoch, named as in "log/7". Its part 0 carries
 // the vectors, parts 1 to n are the binary agreements on them, and its outcome is the cut.
 func EpochScope(log string, e Epoch) messages.Scope {
@@ -126,95 +163,4 @@ func cutNumber(name string) (rest string, number uint64) {
 		return "", 0
 	}
 	return name[:i], number
-}
-
-// Claim says what the sender has durably committed of a log. It is also its offer of room:
-// for [EpochWindow] more epochs, and [BatchWindow] more batches of each origin.
-type Claim struct {
-	Epoch Epoch
-	Index messages.Index
-	Cut   Cut
-	// FirstPiece is the first piece of the log that it has not trimmed.
-	FirstPiece uint64
-	// Checkpoints holds some that it has, in rising order, always with the latest.
-	Checkpoints []Epoch
-	// Ask asks for the recipient's claim.
-	Ask bool
-}
-
-// Fetch asks for a [LogPage]. A log is stored as numbered pieces that are the same at every
-// honest process, and so is each checkpoint.
-type Fetch struct {
-	// Checkpoint is zero for the log's own pieces.
-	Checkpoint Epoch
-	// From is the number of the first piece, from 0.
-	From uint64
-}
-
-// LogPage answers a [Fetch].
-type LogPage struct {
-	Fetch
-	// Gone says that the sender will never have those pieces.
-	Gone   bool
-	Pieces [][]byte
-}
-
-func flag(set bool) byte {
-	if set {
-		return 1
-	}
-	return 0
-}
-
-func (r *reader) flag() bool { return r.Within("flag", 0, 1) == 1 }
-
-// logRecords writes the records of a log's own scope.
-func (c *chunker) logRecords(p *Packet) {
-	if m := p.Claim; m != nil {
-		c.chunk = append(c.record(tagClaim, 10*(len(m.Cut)+len(m.Checkpoints)+2)), flag(m.Ask))
-		c.chunk = codec.AppendUint(codec.AppendUint(codec.AppendUint(c.chunk, m.Epoch), m.Index), m.FirstPiece)
-		c.chunk = codec.AppendUint(append(c.chunk, m.Cut.Encode()...), uint64(len(m.Checkpoints)))
-		for _, e := range m.Checkpoints {
-			c.chunk = codec.AppendUint(c.chunk, e)
-		}
-	}
-	if m := p.Fetch; m != nil {
-		c.chunk = codec.AppendUint(codec.AppendUint(c.record(tagFetch, 0), m.Checkpoint), m.From)
-	}
-	if m := p.Page; m != nil {
-		size := 4
-		for _, piece := range m.Pieces {
-			size += 3 + len(piece)
-		}
-		c.chunk = append(codec.AppendUint(codec.AppendUint(c.record(tagPage, size), m.Checkpoint), m.From), flag(m.Gone))
-		c.chunk = codec.AppendUint(c.chunk, uint64(len(m.Pieces)))
-		for _, piece := range m.Pieces {
-			c.chunk = codec.AppendBytes(c.chunk, piece)
-		}
-	}
-}
-
-// logRecord reads one of them. A packet has at most one of each.
-func (r *reader) logRecord(p *Packet, tag byte) {
-	switch {
-	case tag == tagClaim && p.Claim == nil:
-		m := &Claim{Ask: r.flag(), Epoch: Epoch(r.count()), Index: messages.Index(r.count()), FirstPiece: r.count(), Cut: r.cut()}
-		var last uint64
-		for range r.Within("checkpoints", 0, MaxClaimed) {
-			last = r.Within("checkpoint", last+1, uint64(m.Epoch))
-			m.Checkpoints = append(m.Checkpoints, Epoch(last))
-		}
-		p.Claim = m
-	case tag == tagFetch && p.Fetch == nil:
-		p.Fetch = &Fetch{Epoch(r.count()), r.count()}
-	case tag == tagPage && p.Page == nil:
-		m, left := &LogPage{Fetch: Fetch{Epoch(r.count()), r.count()}, Gone: r.flag()}, MaxPage
-		for range r.Within("pieces", 0, MaxPieces) {
-			piece := r.Bytes("a page's piece", left)
-			m.Pieces, left = append(m.Pieces, piece), left-len(piece)
-		}
-		p.Page = m
-	default:
-		r.Failf("record %d has no place in a log, or is repeated", tag)
-	}
 }

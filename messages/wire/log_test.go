@@ -163,3 +163,27 @@ func FuzzLog(f *testing.F) {
 		}
 	})
 }
+
+func TestAClaimsDetail(t *testing.T) {
+	claim := &wire.Claim{Epoch: 9, Cut: make(wire.Cut, 4), Checkpoints: []wire.Epoch{3}, Detail: &wire.Detail{
+		Start: wire.Start{Version: 2, Index: 7, Digest: wire.Digest{1}},
+		Marks: []wire.CheckpointMark{{Promised: true, Digest: wire.Digest{2}}},
+	}}
+	p := wire.Packet{Scope: messages.Scope{Kind: messages.KindLog, Name: "x"}, Claim: claim}
+	for range wire.MaxClaimed {
+		claim.Detail.Answers = append(claim.Detail.Answers, wire.Answer{Checkpoint: 9, Digest: wire.Digest{3}})
+	}
+	data := p.Encode()[0]
+	got, err := decodeLogMail(data)
+	require.NoError(t, err)
+	assert.Equal(t, p, got)
+	_, err = decodeLogMail(data[:len(data)-1])
+	require.Error(t, err)
+
+	claim.Detail.Answers[0].Checkpoint = 10
+	_, err = decodeLogMail(p.Encode()[0])
+	require.ErrorContains(t, err, "checkpoint 10")
+	claim.Detail.Answers = append(claim.Detail.Answers, wire.Answer{})
+	_, err = decodeLogMail(p.Encode()[0])
+	require.ErrorContains(t, err, "answers 9")
+}

@@ -35,8 +35,12 @@ func (t *Table) close(id messages.Scope, kind kinds.Kind, forgive bool) messages
 		t.keepClosed(s)
 	}
 	reply := s.closing()
-	if !decided && (!lasts || forgive) {
+	switch {
+	case decided || lasts && !forgive:
+	case kind.Erase():
 		t.end(s, closed)
+	default:
+		t.touch(s)
 	}
 	t.limitClosing()
 	return reply

@@ -6,7 +6,6 @@ import (
 
 	"github.com/shunbft/shun/actors/internal/log/ledger"
 	"github.com/shunbft/shun/actors/internal/log/sequencer"
-	"github.com/shunbft/shun/actors/internal/process/records"
 	"github.com/shunbft/shun/actors/internal/scopes/kinds"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
@@ -38,6 +37,23 @@ func (h host) Offer(id messages.Scope, peers messages.Set) {
 	child := h.table.scopes[id]
 	h.table.touch(child)
 	child.outbox.Join(peers)
+	child.outbox.Greet(child.ungreeted & peers)
+	child.ungreeted &^= peers
+}
+
+// Only a parent knows who is in its log. So a child neither greets a peer that it has not been
+// offered to, nor answers one: a greeting would join it to a log of the same name and another start.
+
+func (s *scope) regreet(peer messages.ID) {
+	if s.parent != nil && s.outbox.Absent().Has(peer) {
+		s.ungreeted = s.ungreeted.With(peer)
+	} else {
+		s.outbox.Greet(messages.SetOf(peer))
+	}
+}
+
+func (s *scope) unoffered(from messages.ID, p *wire.Packet) bool {
+	return s.parent != nil && s.outbox.Absent().Has(from) && len(p.Rooms)+len(p.Relays)+len(p.Private)+len(p.Decided) == 0
 }
 
 func (h host) Forget(id messages.Scope)           { h.table.forget(h.table.scopes[id]) }
@@ -121,8 +137,8 @@ func (t *Table) forget(child *scope) {
 	}
 }
 
-// endChildren forgets the children of a scope that has ended. Closing it also erases its archive.
-func (t *Table) endChildren(parent *scope, ending records.Ending) {
+// endChildren forgets the children of a scope that has ended.
+func (t *Table) endChildren(parent *scope) {
 	if parent.kind.Admission() != kinds.ByCaller {
 		return
 	}
@@ -130,8 +146,5 @@ func (t *Table) endChildren(parent *scope, ending records.Ending) {
 		if s.parent == parent {
 			t.forget(s)
 		}
-	}
-	if ending == records.Closed {
-		parent.kind.Erase()
 	}
 }

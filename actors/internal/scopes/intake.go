@@ -165,7 +165,7 @@ func (n names) Regreet(id messages.Scope, peer messages.ID) bool {
 	if s != nil {
 		n.touch(s)
 		if s.kind.Resync(peer); s.kind.Admission() != kinds.ByCaller {
-			s.outbox.Greet(messages.SetOf(peer))
+			s.regreet(peer)
 		}
 	}
 	return s != nil

@@ -107,7 +107,7 @@ func (t *Table) remove(s *scope) {
 // end frees a scope, and keeps only its result.
 func (t *Table) end(s *scope, r records.Result) {
 	t.remove(s)
-	t.endChildren(s, r.Ending)
+	t.endChildren(s)
 	r.Proposal = s.kind.Proposed()
 	t.Store.PutResult(s.id, r)
 	if r.Ending == records.Decided {

@@ -42,6 +42,8 @@ type scope struct {
 	actors supervisor.Group
 	outbox flow.Outbox
 	parent *scope // nil but for a child, and during a replay
+	// ungreeted are the peers that a child is to greet once its parent offers it to them.
+	ungreeted messages.Set
 
 	// claimed says that a local caller has asked. Until then, the scope may count
 	// against the sponsor on whose word alone it was opened.
@@ -75,7 +77,7 @@ func (s *scope) main() *parts.Part { return s.kind.Parts().Part(0) }
 
 // take hands a packet on, and records what was new in it.
 func (s *scope) take(from messages.ID, packet *wire.Packet, size int) {
-	if !s.replaying {
+	if !s.replaying && !s.unoffered(from, packet) {
 		s.outbox.Hear(from, packet)
 	}
 	if parts := s.kind.Parts(); parts.Sift(from, packet, size) {

@@ -152,7 +152,10 @@ func (t *Table) rest(s *scope) {
 		s.outbox.Flush(s.greeting())
 		cost := t.cost() - before // what the calls read is their own doing
 		s.chargeShare(cost + budget.Item*budget.Cost(s.answerWaiters()))
-		if t.endIfCleared(s) {
+		if s.kind.Erased() {
+			t.end(s, closed)
+		}
+		if s.ended || t.endIfCleared(s) {
 			break
 		}
 		if outcome, _ := s.main().Outcome(); s.main().Retired() && s.kind.Admission() != kinds.ByParent {

@@ -1,78 +1,24 @@
 package catchup_test
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/shunbft/shun/actors/internal/log/catchup"
 	"github.com/shunbft/shun/internal/testkit"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
 
-var four = messages.CommitteeOf(4)
-
-// laggard is process 1, which has committed nothing.
-type laggard struct {
-	*catchup.Fetcher
-	claims *catchup.Claims
-	trims  bool
-}
-
-func newLaggard(c messages.Committee) *laggard {
-	claims := catchup.NewClaims(c)
-	return &laggard{catchup.NewFetcher(claims), claims, true}
-}
-
-func (l *laggard) claim(peers messages.Set, m wire.Claim) {
-	for peer := range peers.All() {
-		if l.claims.Take(peer, &m) {
-			l.Changed(peer)
-		}
-	}
-}
-
-// asks returns whom it now asks for what.
-func (l *laggard) asks() map[wire.Fetch]messages.Set {
-	asked := map[wire.Fetch]messages.Set{}
-	l.Ask(0, l.trims, func(to messages.ID, f wire.Fetch) { asked[f] = asked[f].With(to) })
-	return asked
-}
-
-func (l *laggard) answer(from messages.ID, f wire.Fetch, pieces ...string) {
-	page := &wire.LogPage{Fetch: f}
-	for _, piece := range pieces {
-		page.Pieces = append(page.Pieces, []byte(piece))
-	}
-	l.Take(from, page)
-}
-
-func (l *laggard) refuse(from messages.ID, e wire.Epoch) {
-	l.Take(from, &wire.LogPage{Fetch: wire.Fetch{Checkpoint: e}, Gone: true})
-}
-
-func (l *laggard) checkpoint() [][]byte {
-	return l.Checkpoint(0, func(chunk []byte) bool { return string(chunk) == "end" })
-}
-
-// trimmed is the claim of a peer that is just past its last checkpoint.
-func trimmed(checkpoints ...wire.Epoch) wire.Claim {
-	return wire.Claim{Epoch: checkpoints[len(checkpoints)-1] + 1, FirstPiece: uint64(checkpoints[0]), Checkpoints: checkpoints}
-}
-
-type questions = map[wire.Fetch]messages.Set
-
-var peers, ten = messages.SetOf(2, 3, 4), wire.Fetch{Checkpoint: 10}
-
 func TestBehindOnTPlusOneClaims(t *testing.T) {
 	testkit.Committees(t, func(t *testing.T, c messages.Committee) {
-		l := newLaggard(c)
+		p := newProcess(c, 1, messages.LogConfig{})
 		testkit.ActsAt(t, c.T+1, testkit.Last(c, c.T+1), func(from messages.ID) bool {
-			l.claim(messages.SetOf(from), wire.Claim{Epoch: 1, Index: 7})
-			asked := len(l.asks()) > 0
-			assert.Equal(t, asked, l.claims.Index() == 7)
+			p.claim(messages.SetOf(from), wire.Claim{Epoch: 1, Index: 7})
+			asked := len(p.asks()) > 0
+			assert.Equal(t, asked, p.Claims().Index() == 7)
 			return asked
 		})
 	})
@@ -80,136 +26,225 @@ func TestBehindOnTPlusOneClaims(t *testing.T) {
 
 func TestAPieceTakesTPlusOneEqualCopies(t *testing.T) {
 	testkit.Committees(t, func(t *testing.T, c messages.Committee) {
-		l := newLaggard(c)
-		l.claim(c.Everyone().Without(1), wire.Claim{Epoch: 1})
-		l.asks()
-		l.answer(2, wire.Fetch{}, "a lie")
+		p, ahead := newProcess(c, 1, messages.LogConfig{}), newProcess(c, 2, messages.LogConfig{}).grow(1)
+		p.claim(c.Everyone().Without(1), wire.Claim{Epoch: 1})
+		p.asks()
+		p.Hear(2, &wire.Packet{Page: &wire.LogPage{Pieces: [][]byte{[]byte("a lie")}}})
 		testkit.ActsAt(t, c.T+1, testkit.Last(c, c.N-2), func(from messages.ID) bool {
-			l.answer(from, wire.Fetch{}, "true")
-			l.answer(from, wire.Fetch{}, "true")
-			piece, ok := l.Piece()
-			return ok && string(piece) == "true"
+			p.answer(from, ahead, wire.Fetch{})
+			p.answer(from, ahead, wire.Fetch{})
+			return p.NextEpoch() != nil
 		})
 	})
 }
 
 func TestPagesOfDifferentLengthsMatch(t *testing.T) {
-	l := newLaggard(four)
-	l.claim(peers, wire.Claim{Epoch: 3})
-	l.asks()
-	l.answer(2, wire.Fetch{}, "a", "b", "c")
-	l.answer(3, wire.Fetch{}, "a")
-	piece, _ := l.Piece()
-	assert.Equal(t, "a", string(piece))
-	require.Equal(t, questions{{From: 1}: messages.SetOf(3)}, l.asks(), "2 has sent it, and 4 has a question open")
-	l.answer(3, wire.Fetch{From: 1}, "b")
-	piece, _ = l.Piece()
-	assert.Equal(t, "b", string(piece))
+	p := newProcess(four, 1, messages.LogConfig{})
+	long, short := newProcess(four, 2, messages.LogConfig{}).grow(3), newProcess(four, 3, messages.LogConfig{}).grow(1)
+	p.claim(peers, wire.Claim{Epoch: 3})
+	p.asks()
+	p.answer(2, long, wire.Fetch{})
+	p.answer(3, short, wire.Fetch{})
+	require.Equal(t, questions{{From: 1}: messages.SetOf(3)}, p.asks(), "2 has sent it, and 4 has a question open")
+	p.answer(3, short.grow(1), wire.Fetch{From: 1})
+	p.asks()
+	assert.EqualValues(t, 2, p.ledger.At().Epoch)
 }
 
 func TestAnOldClaimIsNoNews(t *testing.T) {
-	claims := catchup.NewClaims(four)
-	require.True(t, claims.Take(2, &wire.Claim{Epoch: 5, Cut: wire.Cut{2, 0, 0, 0}}))
-	assert.False(t, claims.Take(2, &wire.Claim{Epoch: 4}))
-	assert.False(t, claims.Take(2, &wire.Claim{Epoch: 5}))
-	assert.Equal(t, messages.SetOf(2), claims.RoomForEpoch(5+wire.EpochWindow))
-	assert.Zero(t, claims.RoomForEpoch(6+wire.EpochWindow))
-	assert.Equal(t, messages.SetOf(2), claims.RoomForBatch(1, 2+wire.BatchWindow))
-	assert.Zero(t, claims.RoomForBatch(1, 3+wire.BatchWindow))
+	p := newProcess(four, 1, messages.LogConfig{})
+	for _, m := range []wire.Claim{{Epoch: 5, Cut: wire.Cut{2, 0, 0, 0}}, {Epoch: 4}, {Epoch: 5}} {
+		p.claim(messages.SetOf(2), m)
+	}
+	assert.Equal(t, messages.SetOf(2), p.Claims().RoomForEpoch(5+wire.EpochWindow))
+	assert.Zero(t, p.Claims().RoomForEpoch(6+wire.EpochWindow))
+	assert.Equal(t, messages.SetOf(2), p.Claims().RoomForBatch(1, 2+wire.BatchWindow))
+	assert.Zero(t, p.Claims().RoomForBatch(1, 3+wire.BatchWindow))
 }
 
 func TestOnlyAResyncOrNewsRepeatsAQuestion(t *testing.T) {
-	l := newLaggard(four)
-	l.claim(peers, wire.Claim{Epoch: 1})
-	l.asks()
-	l.answer(2, wire.Fetch{})
-	assert.Empty(t, l.asks())
-	l.Resync(3)
-	l.claim(messages.SetOf(2), wire.Claim{Epoch: 2})
-	assert.Equal(t, questions{{}: messages.SetOf(2, 3)}, l.asks())
+	p := newProcess(four, 1, messages.LogConfig{})
+	p.claim(peers, wire.Claim{Epoch: 1})
+	p.asks()
+	p.Hear(2, &wire.Packet{Page: new(wire.LogPage)})
+	assert.Empty(t, p.asks())
+	p.Resync(3)
+	p.claim(messages.SetOf(2), wire.Claim{Epoch: 2})
+	assert.Equal(t, questions{{}: messages.SetOf(2, 3)}, p.asks())
 }
 
-// Peer 3 has no snapshot yet when it is asked, and its mail is reordered and repeated.
-func TestAnOldEmptyPageDoesNotEndADownload(t *testing.T) {
-	l := newLaggard(four)
-	l.claim(messages.SetOf(2, 4), trimmed(10))
-	l.claim(messages.SetOf(3), wire.Claim{Epoch: 11, FirstPiece: 5})
-	require.Equal(t, questions{ten: peers}, l.asks())
-	l.answer(2, ten, "end")
+var everyEntry = messages.LogConfig{Keep: 1, CheckpointEntries: 1, Snapshots: true}
 
-	l.claim(messages.SetOf(3), trimmed(10))
-	l.answer(3, ten)
-	require.Equal(t, questions{ten: messages.SetOf(3)}, l.asks(), "the claim overtook the page")
-
-	l.answer(3, ten)
-	l.answer(3, ten, "end")
-	l.answer(3, ten)
-	assert.Len(t, l.checkpoint(), 1)
+// trimmedAt is the claim of a peer that has trimmed at a checkpoint, and is just past it.
+func trimmedAt(e wire.Epoch) wire.Claim {
+	return wire.Claim{Epoch: e + 1, FirstPiece: uint64(e), Checkpoints: []wire.Epoch{e}}
 }
 
-// Peer 2 has reached checkpoint 20 with the help of 4, which now claims it and sends nothing.
-// Peer 3 cannot get there until this process has caught up.
-func TestACheckpointThatOneHonestPeerHoldsIsNotAimedAt(t *testing.T) {
-	l := newLaggard(four)
-	l.claim(messages.SetOf(2), wire.Claim{Epoch: 20, FirstPiece: 10, Checkpoints: []wire.Epoch{10, 20}})
-	l.claim(messages.SetOf(3), wire.Claim{Epoch: 19, FirstPiece: 10, Checkpoints: []wire.Epoch{10}})
-	l.claim(messages.SetOf(4), trimmed(20))
-	assert.Equal(t, questions{ten: peers}, l.asks())
-	assert.Equal(t, messages.SetOf(4), l.claims.Vouching(20))
-	assert.Equal(t, messages.SetOf(2, 3), l.claims.Vouching(10))
+func TestAChunkTakesTheWordOfTPlusOne(t *testing.T) {
+	testkit.Committees(t, func(t *testing.T, c messages.Committee) {
+		for _, level := range []int{2, 3} {
+			p, ahead := newProcess(c, 1, everyEntry), newProcess(c, 2, everyEntry).grow(3)
+			p.level = level
+			p.claim(c.Everyone().Without(1), trimmedAt(2))
+			var answering messages.Set
+			testkit.ActsAt(t, c.T+1, testkit.Last(c, c.T+1), func(from messages.ID) bool {
+				answering = answering.With(from)
+				p.fetchFrom(answering, ahead)
+				return p.ledger.At().Epoch == 2
+			})
+		}
+	})
+}
+
+func TestPeersShareADownloadAndASilentOneHoldsUpNothing(t *testing.T) {
+	for _, answering := range []messages.Set{peers, messages.SetOf(2, 3)} {
+		p, ahead := newProcess(four, 1, everyEntry), newProcess(four, 2, everyEntry)
+		ahead.state = 100 * chunk
+		ahead.grow(3)
+		p.claim(peers, trimmedAt(2))
+		p.asks()
+		for peer := range peers.All() {
+			p.answer(peer, ahead, wire.Fetch{Checkpoint: 2, From: wire.Manifest})
+		}
+		p.open = nil
+		chunks := p.fetchFrom(answering, ahead)
+		require.EqualValues(t, 2, p.ledger.At().Epoch)
+		assert.InDelta(t, 105, chunks, 5)
+	}
+}
+
+// Process 4 names one checkpoint after another, each before the last could be fetched.
+func TestAPeersWordMovesOnlyItsOwnDownload(t *testing.T) {
+	p, ahead := newProcess(four, 1, everyEntry), newProcess(four, 2, everyEntry)
+	ahead.state = 10 * chunk
+	ahead.grow(100)
+	honest := trimmedAt(2)
+	honest.Epoch = 100
+	p.claim(messages.SetOf(2, 3), honest)
+	rounds := 0
+	for e := wire.Epoch(99); p.ledger.At().Epoch == 0; e, rounds = e-1, rounds+1 {
+		require.Less(t, rounds, 12)
+		p.claim(messages.SetOf(4), wire.Claim{Epoch: 200 - e, FirstPiece: 99, Checkpoints: []wire.Epoch{e}})
+		p.round(messages.SetOf(2, 3), ahead)
+	}
+	assert.EqualValues(t, 2, p.ledger.At().Epoch)
+}
+
+func TestACheckpointIsFetchedOnlyOnceTPlusOneArePastIt(t *testing.T) {
+	p := newProcess(four, 1, everyEntry)
+	p.claim(messages.SetOf(2), wire.Claim{Epoch: 20, FirstPiece: 10, Checkpoints: []wire.Epoch{10, 20}})
+	p.claim(messages.SetOf(4), trimmedAt(20))
+	assert.Equal(t, questions{{Checkpoint: 10, From: wire.Manifest}: messages.SetOf(2, 4)}, p.asks())
+	p.answer(2, newProcess(four, 2, everyEntry), wire.Fetch{Checkpoint: 10, From: wire.Manifest})
+	assert.Equal(t, questions{{Checkpoint: 10}: messages.SetOf(2)}, p.asks())
 }
 
 func TestOnePeerCannotMakeALogThatKeepsAllSkip(t *testing.T) {
-	l := newLaggard(four)
-	l.trims = false
-	l.claim(messages.SetOf(2, 3), wire.Claim{Epoch: 11, Checkpoints: []wire.Epoch{10}})
-	l.claim(messages.SetOf(4), trimmed(10))
-	assert.Equal(t, questions{{}: messages.SetOf(2, 3)}, l.asks())
+	p := newProcess(four, 1, messages.LogConfig{})
+	p.claim(messages.SetOf(2, 3), wire.Claim{Epoch: 11, Checkpoints: []wire.Epoch{10}})
+	p.claim(messages.SetOf(4), trimmedAt(10))
+	assert.Equal(t, questions{{}: messages.SetOf(2, 3)}, p.asks())
+	p.claim(messages.SetOf(2), promising(11, 10))
+	assert.Equal(t, questions{{Checkpoint: 10, From: wire.Manifest}: peers}, p.asks())
 }
 
-func TestRefusalsOfACheckpoint(t *testing.T) {
-	begin := func() *laggard {
-		l := newLaggard(four)
-		l.claim(peers, trimmed(10))
-		l.asks()
-		for e := wire.Epoch(20); e < 60; e += 10 {
-			l.claim(peers, trimmed(e))
-			l.refuse(4, e-10)
-			require.Equal(t, questions{{Checkpoint: e}: peers}, l.asks(), "the latest is tried too")
-		}
-		return l
-	}
-	for _, e := range []wire.Epoch{10, 50} {
-		l := begin()
-		l.answer(2, wire.Fetch{Checkpoint: e}, "core", "end")
-		l.answer(3, wire.Fetch{Checkpoint: e}, "core", "end")
-		assert.Equal(t, [][]byte{[]byte("core"), []byte("end")}, l.checkpoint(), "checkpoint %d", e)
-	}
-	l := begin()
-	l.answer(2, wire.Fetch{Checkpoint: 30}, "end")
-	l.answer(3, wire.Fetch{Checkpoint: 30}, "end")
-	assert.Nil(t, l.checkpoint(), "those between are given up")
+func promising(e wire.Epoch, checkpoints ...wire.Epoch) wire.Claim {
+	marks := slices.Repeat([]wire.CheckpointMark{{Promised: true}}, len(checkpoints))
+	return wire.Claim{Epoch: e, Checkpoints: checkpoints, Detail: &wire.Detail{Marks: marks}}
 }
 
-func TestTheCheckpointsThatAPeerFetchesAreKept(t *testing.T) {
-	claims := catchup.NewClaims(four)
-	kept := func() (list []wire.Epoch) {
-		for e := range wire.Epoch(100) {
-			if claims.Sending(e) {
-				list = append(list, e)
-			}
+func TestTrimsOnceNMinusTHavePromisedAndArePast(t *testing.T) {
+	otherBytes, answer := promising(3, 1), wire.Claim{Epoch: 4, Detail: &wire.Detail{Answers: []wire.Answer{{Checkpoint: 1}}}}
+	otherBytes.Detail.Marks[0].Digest[0] = 1
+	testkit.Committees(t, func(t *testing.T, c messages.Committee) {
+		for i, before := range []wire.Claim{promising(1, 1), promising(3, 2), {Epoch: 3, Checkpoints: []wire.Epoch{1}}, otherBytes} {
+			p := newProcess(c, 1, everyEntry).grow(2)
+			p.claim(c.Everyone().Without(1), before)
+			testkit.ActsAt(t, c.Quorum()-1, testkit.Last(c, c.Quorum()-1), func(from messages.ID) bool {
+				p.claim(messages.SetOf(from), []wire.Claim{promising(4, 1), trimmedAt(3), answer}[i%3])
+				return p.Trim()
+			})
 		}
-		return list
+	})
+}
+
+func TestAClaimAnswersForThePeersCheckpoints(t *testing.T) {
+	p := newProcess(four, 1, messages.LogConfig{Keep: 100, CheckpointEntries: 1}).grow(20)
+	p.claim(messages.SetOf(2), promising(20, 1, 10, 20))
+	p.Tell()
+	ten, _ := p.ledger.Holds(10)
+	assert.Equal(t, []wire.Answer{{Checkpoint: 10, Digest: ten.Digest}}, p.told[2].Detail.Answers)
+	assert.Empty(t, p.told[3].Detail.Answers)
+}
+
+func TestAFetchPausesTrimmingUntilTheAskerHasCaughtUpOrTheLogHasGrown(t *testing.T) {
+	p := newProcess(four, 1, everyEntry)
+	grow := func() uint64 {
+		e := p.grow(1).ledger.At().Epoch
+		p.claim(messages.SetOf(2, 3), promising(e, e-1))
+		p.Trim()
+		_, first := p.ledger.First()
+		return first
 	}
-	for _, e := range []wire.Epoch{10, 20, 30, 40} {
-		claims.Send(2, e)
+	p.grow(4)
+	require.EqualValues(t, 4, grow())
+	p.Hear(4, &wire.Packet{Fetch: new(wire.Fetch)}) // too late
+	require.EqualValues(t, 4, grow())
+	require.EqualValues(t, 4, grow())
+	p.claim(messages.SetOf(4), wire.Claim{Epoch: 7})
+	require.EqualValues(t, 7, grow())
+
+	var kept []uint64
+	for range 100 {
+		p.Hear(4, &wire.Packet{Fetch: new(wire.Fetch)})
+		kept = append(kept, p.ledger.At().Pieces+1-grow())
 	}
-	assert.Equal(t, []wire.Epoch{10, 30, 40}, kept())
-	// It restarts, stays with 50, and tries later ones beside it.
-	for _, e := range []wire.Epoch{50, 60, 50, 70} {
-		claims.Send(2, e)
+	assert.InDelta(t, pauseBytes/78+2, slices.Max(kept), 2, "an epoch is some 78 bytes of growth")
+}
+
+func TestAPeerWithAnotherStartIsNotInTheLog(t *testing.T) {
+	testkit.Committees(t, func(t *testing.T, c messages.Committee) {
+		p := newProcess(c, 1, messages.LogConfig{}).grow(1)
+		starts := []wire.Start{{Version: 2}, {Version: 1, Index: 5, Digest: wire.Digest{1}}}
+		testkit.ActsAt(t, c.T+1, testkit.Last(c, c.T+1), func(from messages.ID) bool {
+			claim := &wire.Claim{Epoch: 9, Detail: &wire.Detail{Start: starts[from%2]}}
+			p.Hear(from, &wire.Packet{Claim: claim, Fetch: new(wire.Fetch)})
+			return p.CheckStart() != nil
+		})
+		require.ErrorIs(t, p.CheckStart(), messages.ErrOtherStart)
+		assert.Zero(t, p.Claims().Known())
+		assert.Zero(t, p.pages)
+	})
+}
+
+func TestAPeerOfLevel2IsToldNothingNew(t *testing.T) {
+	for version, told := range map[messages.LogVersion]int{1: 3, 2: 0} {
+		p := newProcess(four, 1, messages.LogConfig{Version: version})
+		p.level = 2
+		p.claim(messages.SetOf(2), wire.Claim{Ask: true})
+		p.Tell()
+		require.Len(t, p.told, told)
+		assert.Equal(t, version == 2, p.Claims().Strangers().Has(2))
+		for _, m := range p.told {
+			assert.Nil(t, m.Detail)
+		}
 	}
-	assert.Equal(t, []wire.Epoch{10, 50, 70}, kept())
-	claims.Take(2, &wire.Claim{Epoch: 70})
-	assert.Empty(t, kept())
+}
+
+func TestSnapshotsThatDifferAreNamedOnlyOnProof(t *testing.T) {
+	p := newProcess(four, 1, everyEntry)
+	p.claim(peers, trimmedAt(2))
+	for peer := range peers.All() {
+		_, stuck := p.Differing()
+		require.False(t, stuck)
+		other := newProcess(four, peer, everyEntry)
+		other.state = int(peer)
+		other.grow(3)
+		for range 2 {
+			p.fetchFrom(messages.SetOf(peer), other)
+		}
+	}
+	differing, stuck := p.Differing()
+	assert.True(t, stuck)
+	assert.Equal(t, peers, differing)
 }

@@ -1,6 +1,3 @@
-// Package catchup owns what a log's peers have claimed, and the pieces that are being
-// fetched from them. It hands a piece on once t+1 peers have sent equal copies. It knows
-// neither what a piece holds nor how an epoch is decided.
 package catchup
 
 import (
@@ -8,36 +5,49 @@ import (
 	"slices"
 
 	"github.com/shunbft/shun/actors/internal/protocol/instance"
+	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
 
-// Claims is the latest claim of each peer.
+// Claims is the latest claim of each peer that is in this log.
 type Claims struct {
 	committee messages.Committee
+	limits    *probe.Limits
 	claims    []wire.Claim
 	known     messages.Set
-	sending   []wanted // by peer
+	// trimming are the peers that have ever promised a checkpoint, or trimmed.
+	trimming messages.Set
+
+	// strangers have a log that began otherwise.
+	strangers messages.Set
+	starts    []wire.Start
 }
 
-// wanted is the checkpoints that a peer may be fetching. It stays with its first, however
-// slowly. But it may also have started over, so the last two that it asked for count too.
-type wanted struct{ first, earlier, last wire.Epoch }
-
-// NewClaims returns claims of which none has been heard.
-func NewClaims(c messages.Committee) *Claims {
-	return &Claims{committee: c, claims: make([]wire.Claim, c.N), sending: make([]wanted, c.N)}
+func newClaims(c messages.Committee, limits *probe.Limits) Claims {
+	return Claims{committee: c, limits: limits, claims: make([]wire.Claim, c.N), starts: make([]wire.Start, c.N)}
 }
 
-// Take takes a peer's claim, which may come out of order, and reports whether it is news.
-func (c *Claims) Take(from messages.ID, m *wire.Claim) bool {
-	old := &c.claims[from-1]
+func (c *Claims) of(peer messages.ID) *wire.Claim { return &c.claims[peer-1] }
+
+// take takes a peer's claim, which may come out of order, and reports whether it is news.
+func (c *Claims) take(from messages.ID, m *wire.Claim) bool {
+	c.strangers = c.strangers.Without(from)
+	if m.FirstPiece > 0 || m.Detail != nil && slices.ContainsFunc(m.Detail.Marks, func(m wire.CheckpointMark) bool { return m.Promised }) {
+		c.trimming = c.trimming.With(from)
+	}
+	old := c.of(from)
 	later := cmp.Or(cmp.Compare(m.Epoch, old.Epoch), cmp.Compare(latest(m), latest(old)), cmp.Compare(m.FirstPiece, old.FirstPiece))
-	if !instance.First(&c.known, from) && (later < 0 || later == 0 && slices.Equal(m.Checkpoints, old.Checkpoints)) {
+	if !instance.First(&c.known, from) && (later < 0 || later == 0 && sameCheckpoints(m, old)) {
 		return false
 	}
 	*old = *m
 	return true
+}
+
+func (c *Claims) exclude(peer messages.ID, start wire.Start) {
+	c.strangers, c.starts[peer-1], *c.of(peer) = c.strangers.With(peer), start, wire.Claim{}
+	c.known, c.trimming = c.known.Without(peer), c.trimming.Without(peer)
 }
 
 func latest(m *wire.Claim) wire.Epoch {
@@ -47,12 +57,40 @@ func latest(m *wire.Claim) wire.Epoch {
 	return m.Checkpoints[len(m.Checkpoints)-1]
 }
 
+func sameCheckpoints(a, b *wire.Claim) bool {
+	if a.Detail == nil || b.Detail == nil {
+		return a.Detail == b.Detail && slices.Equal(a.Checkpoints, b.Checkpoints)
+	}
+	return slices.Equal(a.Checkpoints, b.Checkpoints) && slices.Equal(a.Detail.Marks, b.Detail.Marks) && slices.Equal(a.Detail.Answers, b.Detail.Answers)
+}
+
+// markOf returns what a claim says of a checkpoint. A process of level 2 makes no promise, but trims
+// as if all did, and is taken at its word.
+func markOf(m *wire.Claim, e wire.Epoch) wire.CheckpointMark {
+	i := slices.Index(m.Checkpoints, e)
+	switch {
+	case m.Detail == nil:
+		return wire.CheckpointMark{Promised: i >= 0}
+	case i >= 0:
+		return m.Detail.Marks[i]
+	}
+	for _, a := range m.Detail.Answers {
+		if a.Checkpoint == e {
+			return wire.CheckpointMark{Promised: true, Digest: a.Digest}
+		}
+	}
+	return wire.CheckpointMark{}
+}
+
 // Known returns the peers that have claimed anything.
 func (c *Claims) Known() messages.Set { return c.known }
 
+// Strangers returns the peers whose log has another start or version.
+func (c *Claims) Strangers() messages.Set { return c.strangers }
+
 func (c *Claims) who(test func(*wire.Claim) bool) (peers messages.Set) {
 	for peer := range c.known.All() {
-		if test(&c.claims[peer-1]) {
+		if test(c.of(peer)) {
 			peers = peers.With(peer)
 		}
 	}
@@ -64,19 +102,14 @@ func (c *Claims) Committed(e wire.Epoch) messages.Set {
 	return c.who(func(m *wire.Claim) bool { return m.Epoch >= e })
 }
 
-// Holding returns the peers that claim a checkpoint.
-func (c *Claims) Holding(e wire.Epoch) messages.Set {
-	return c.who(func(m *wire.Claim) bool { return slices.Contains(m.Checkpoints, e) })
-}
-
 // RoomForEpoch returns the peers that take an epoch's mail.
 func (c *Claims) RoomForEpoch(e wire.Epoch) messages.Set {
-	return c.who(func(m *wire.Claim) bool { return e <= m.Epoch+wire.EpochWindow })
+	return c.who(func(m *wire.Claim) bool { return e <= m.Epoch+wire.Epoch(c.limits.EpochWindow) })
 }
 
 // RoomForBatch returns the peers that take a batch's mail.
 func (c *Claims) RoomForBatch(origin messages.ID, number uint64) messages.Set {
-	return c.who(func(m *wire.Claim) bool { return number <= m.Cut[origin-1]+wire.BatchWindow })
+	return c.who(func(m *wire.Claim) bool { return number <= m.Cut[origin-1]+uint64(c.limits.BatchWindow) })
 }
 
 // Index returns the last index that t+1 peers claim, and so an honest one has committed.
@@ -96,46 +129,4 @@ func backed[T cmp.Ordered](c *Claims, of func(*wire.Claim) T) T {
 	}
 	slices.Sort(all)
 	return all[len(all)-1-c.committee.T]
-}
-
-// Vouching returns the peers that claim a checkpoint and a later epoch. Once t+1 honest
-// processes do, one that is behind can fetch it.
-func (c *Claims) Vouching(e wire.Epoch) messages.Set { return c.Holding(e) & c.Committed(e+1) }
-
-// checkpoint returns the latest checkpoint that t+1 peers claim, and t+1 are past, or zero.
-//
-// Its holders alone could be one honest process and t that will never send it, while the
-// other honest ones need this process to get there. But an honest process is past an epoch
-// only once t+1 honest ones have committed it. They can send the checkpoint, and vouch in
-// place of this process for all that it drops when it skips there.
-func (c *Claims) checkpoint() (best wire.Epoch) {
-	for i := range c.claims {
-		for _, e := range c.claims[i].Checkpoints {
-			if e > best && c.Holding(e).Len() > c.committee.T && c.Committed(e+1).Len() > c.committee.T {
-				best = e
-			}
-		}
-	}
-	return best
-}
-
-// Send notes that a peer is being sent a checkpoint.
-func (c *Claims) Send(to messages.ID, e wire.Epoch) {
-	w := &c.sending[to-1]
-	if w.first <= c.claims[to-1].Epoch {
-		w.first = e
-	}
-	if e != w.last {
-		w.earlier, w.last = w.last, e
-	}
-}
-
-// Sending reports whether a peer that is being sent a checkpoint has yet to get past it.
-func (c *Claims) Sending(e wire.Epoch) bool {
-	for i, w := range c.sending {
-		if (w.first == e || w.earlier == e || w.last == e) && c.claims[i].Epoch < e {
-			return true
-		}
-	}
-	return false
 }

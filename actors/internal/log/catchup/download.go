@@ -1,81 +1,123 @@
 package catchup
 
 import (
-	"bytes"
+	"crypto/sha256"
+	"slices"
 
+	"github.com/shunbft/shun/actors/internal/log/ledger"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
 
-// download is the way through one run of pieces. Each peer has one question open and one
-// page held at most, so a faulty one costs bounded memory, and holds up no other.
+// download is the way through one checkpoint. A peer gives its word for a chunk by listing its
+// digest in a manifest, or else by sending it. Once t+1 have given one word, a copy from anyone
+// will do, so the peers share the work, and only digests are held in memory.
 type download struct {
-	checkpoint wire.Epoch // zero for the log's own pieces
-	next       uint64
-	sources    []source     // by peer
-	gone       messages.Set // who has said that it will never have the pieces
-	taken      [][]byte     // a checkpoint's so far
+	epoch     wire.Epoch
+	stored    *ledger.Download
+	witnesses []witness // by peer
+	pending   []chunk   // that are true, and wait for room in a commit
 }
 
-type source struct {
-	// open says that a question for the pieces from on has no answer yet, and fresh that
-	// nothing has happened since it was put that could change the answer.
-	open, fresh bool
-	from        uint64
-	pieces      [][]byte
+type chunk struct {
+	number uint64
+	data   []byte
+	sum    wire.Digest
 }
 
-func newDownload(c messages.Committee, checkpoint wire.Epoch) *download {
-	return &download{checkpoint: checkpoint, sources: make([]source, c.N)}
+// witness is what one peer has said of a checkpoint: its manifest, or else its last page.
+type witness struct {
+	from uint64
+	sums []wire.Digest
+	// asked says that it has answered the question for its manifest, and listed that it had one.
+	asked, listed bool
+	// spent says that it has nothing to give, until its claim changes.
+	spent bool
+	turn  uint64 // when it was last asked
 }
 
-// piece returns a source's copy of a piece, if it has sent one.
-func (s *source) piece(number uint64) ([]byte, bool) {
-	if number < s.from || number-s.from >= uint64(len(s.pieces)) {
-		return nil, false
+func (w *witness) word(number uint64) (wire.Digest, bool) {
+	if number < w.from || number-w.from >= uint64(len(w.sums)) {
+		return wire.Digest{}, false
 	}
-	return s.pieces[number-s.from], true
+	return w.sums[number-w.from], true
 }
 
-// take keeps the longest answer to the last question: the first to come may be an old one.
-func (d *download) take(from messages.ID, page *wire.LogPage) {
-	if s := &d.sources[from-1]; s.from == page.From {
-		if s.open = false; len(page.Pieces) > len(s.pieces) {
-			s.pieces = page.Pieces
+// backers returns how many peers have given a digest for a chunk.
+func (d *download) backers(number uint64, sum wire.Digest) (count int) {
+	for i := range d.witnesses {
+		if word, ok := d.witnesses[i].word(number); ok && word == sum {
+			count++
 		}
-		if page.Gone {
-			d.gone = d.gone.With(from)
+	}
+	return count
+}
+
+func (d *download) takeManifest(w *witness, pieces [][]byte) {
+	if w.asked = true; len(pieces) == 0 || len(pieces[0]) > ledger.MaxManifest {
+		return
+	}
+	*w = witness{asked: true, listed: true, turn: w.turn}
+	for rest := pieces[0]; len(rest) >= sha256.Size; rest = rest[sha256.Size:] {
+		w.sums = append(w.sums, wire.Digest(rest))
+	}
+}
+
+func (d *download) takeChunks(w *witness, page *wire.LogPage, most int) {
+	sums := make([]wire.Digest, len(page.Pieces))
+	for i, data := range page.Pieces {
+		sums[i] = sha256.Sum256(data)
+	}
+	if !w.listed {
+		w.from, w.sums = page.From, sums
+	}
+	word, _ := w.word(page.From)
+	w.spent = word != sums[0] // it contradicts its own manifest
+	for i, sum := range sums {
+		number := page.From + uint64(i)
+		waits := slices.ContainsFunc(d.pending, func(c chunk) bool { return c.number == number })
+		if !waits && !d.stored.Has(number) && d.backers(number, sum) > most {
+			d.pending = append(d.pending, chunk{number, page.Pieces[i], sum})
 		}
 	}
 }
 
-// match returns the next piece and moves past it, if t+1 peers have sent equal copies.
-func (d *download) match(c messages.Committee) ([]byte, bool) {
-	for i := range d.sources {
-		piece, ok := d.sources[i].piece(d.next)
-		for j, copies := i, 0; ok && j < len(d.sources); j++ {
-			if other, ok := d.sources[j].piece(d.next); ok && bytes.Equal(piece, other) {
-				if copies++; copies > c.T {
-					d.next++
-					return piece, true
-				}
+// question returns what to ask a peer for, if anything. It prefers chunks that are not busy: asked of
+// another. But it never waits for those, so a silent peer holds up nothing.
+func (d *download) question(peer messages.ID, detailed bool, most int, busy func(number uint64) bool) (from uint64, ok bool) {
+	w, first := &d.witnesses[peer-1], d.stored.Missing()
+	if w.spent || len(d.pending) > 0 {
+		return 0, false
+	}
+	if detailed && !w.asked {
+		return wire.Manifest, true
+	}
+	if word, given := w.word(first); !given || d.backers(first, word) <= most {
+		return first, !given
+	}
+	for number := first; ; number++ {
+		word, given := w.word(number)
+		if !given {
+			return first, true
+		}
+		if !d.stored.Has(number) && !busy(number) && d.backers(number, word) > most {
+			return number, true
+		}
+	}
+}
+
+// split returns the peers that have given their word for the next chunk, if they are 2t+1 and no
+// t+1 of them agree. Two honest ones then differ.
+func (d *download) split(most int) (peers messages.Set) {
+	for i := range d.witnesses {
+		if word, given := d.witnesses[i].word(d.stored.Missing()); given {
+			if peers = peers.With(messages.ID(i + 1)); d.backers(d.stored.Missing(), word) > most {
+				return 0
 			}
 		}
 	}
-	return nil, false
-}
-
-// ask asks those of some peers that have no question open and no copy of the next piece.
-// It repeats a question only if the answer may have changed.
-func (d *download) ask(peers messages.Set, send func(messages.ID, wire.Fetch)) {
-	for i := range d.sources {
-		s, peer := &d.sources[i], messages.ID(i+1)
-		if _, has := s.piece(d.next); has || s.open {
-			continue
-		}
-		if s.pieces = nil; peers.Has(peer) && (!s.fresh || s.from != d.next) {
-			*s = source{open: true, fresh: true, from: d.next}
-			send(peer, wire.Fetch{Checkpoint: d.checkpoint, From: d.next})
-		}
+	if peers.Len() <= 2*most {
+		return 0
 	}
+	return peers
 }

@@ -3,114 +3,149 @@ package ledger
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"fmt"
 	"hash"
 
 	"github.com/shunbft/shun/internal/codec"
+	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
 
 // retries remembers each origin's last keyed entries. One table for all could be flushed by
 // a faulty member, and a key alone could be spent by one, so a row is a digest of both key
-// and value. Nothing else in the protocol rests on a hash.
+// and value.
 type retries struct {
-	// tables holds the rows that the log started with, which stay, and then each origin's.
-	tables []table
-	known  map[digest]known
+	// A row goes once its table has more than maxRows, and in version 2, it is maxAge epochs old.
+	maxRows int
+	maxAge  wire.Epoch // zero in version 1
+	tracer  probe.Tracer
+
+	// tables holds the rows that the log started with, which stay, and then each origin's, oldest first.
+	tables [][]row
+	known  map[wire.Digest]known
 	rows   int
+	// lost is the latest epoch of a row that has gone.
+	lost wire.Epoch
+
 	hash   hash.Hash
 	buffer []byte
 }
 
-type digest [sha256.Size]byte
+type row struct {
+	digest wire.Digest
+	epoch  wire.Epoch
+}
 
 type known struct {
 	index messages.Index
 	rows  int
 }
 
-// table is a ring of rows, from oldest on.
-type table struct {
-	rows   []digest
-	oldest int
+// A stored row is a digest and an index. In a core of version 2, it also has its epoch.
+const plainRow, datedRow = sha256.Size + 8, sha256.Size + 16
+
+func (l *Ledger) newRetries() retries {
+	r := retries{
+		maxRows: l.limits.RetryRows, tracer: l.tracer,
+		tables: make([][]row, l.committee.N+1), known: map[wire.Digest]known{}, hash: sha256.New(),
+	}
+	if l.version > 1 {
+		r.maxAge = wire.Epoch(l.limits.RetryEpochs)
+	}
+	return r
 }
 
-const rowSize = sha256.Size + 8
-
-func newRetries(c messages.Committee) retries {
-	return retries{tables: make([]table, c.N+1), known: map[digest]known{}, hash: sha256.New()}
+func (r *retries) rowSize() int {
+	if r.maxAge > 0 {
+		return datedRow
+	}
+	return plainRow
 }
 
-// enter adds an entry to its origin's table. It returns the index of an equal entry in any
-// table, or else next.
-func (r *retries) enter(origin messages.ID, item wire.Item, next messages.Index) messages.Index {
+func (r *retries) digestOf(key, value []byte) wire.Digest {
 	r.hash.Reset()
-	r.buffer = codec.AppendBytes(r.buffer[:0], item.Key)
+	r.buffer = codec.AppendBytes(r.buffer[:0], key)
 	r.hash.Write(r.buffer)
-	r.hash.Write(item.Value)
+	r.hash.Write(value)
 	r.buffer = r.hash.Sum(r.buffer[:0])
-	return r.add(origin, digest(r.buffer), next)
+	return wire.Digest(r.buffer)
 }
 
-func (r *retries) add(origin messages.ID, d digest, index messages.Index) messages.Index {
-	row, found := r.known[d]
+// Find returns the index of an entry that the retry tables hold.
+func (l *Ledger) Find(key, value []byte) (messages.Index, bool) {
+	k, found := l.retries.known[l.retries.digestOf(key, value)]
+	return k.index, found
+}
+
+// enter gives a keyed item its fate, and returns its caller's index: that of an equal entry in any
+// table, or else next. But an item has expired, and gets none, if a row from after its stamp has gone.
+func (r *retries) enter(origin messages.ID, it *item, next messages.Index, now wire.Epoch) messages.Index {
+	if it.fate == expired {
+		return 0
+	}
+	if len(it.Key) > 0 {
+		it.digest = r.digestOf(it.Key, it.Value)
+	}
+	k, found := r.known[it.digest]
+	switch {
+	case found:
+		it.fate, next = repeated, k.index
+	case it.Stamp < r.lost:
+		probe.Emit(r.tracer, probe.Crossed{Boundary: probe.EntryExpired})
+		it.fate = expired
+		return 0
+	default:
+		it.fate = keyed
+	}
+	r.add(origin, row{it.digest, now}, next)
+	for t := &r.tables[origin]; len(*t) > r.maxRows && (*t)[0].epoch+r.maxAge <= now; *t = (*t)[1:] {
+		r.drop((*t)[0])
+	}
+	return next
+}
+
+func (r *retries) add(origin messages.ID, m row, index messages.Index) {
+	k, found := r.known[m.digest]
 	if found {
-		index = row.index
+		index = k.index
 	}
-	r.known[d] = known{index, row.rows + 1}
-	t := &r.tables[origin]
-	if origin == 0 || len(t.rows) < messages.RetryWindow {
-		t.rows, r.rows = append(t.rows, d), r.rows+1
-		return index
-	}
-	old := t.rows[t.oldest]
-	t.rows[t.oldest], t.oldest = d, (t.oldest+1)%len(t.rows)
-	if row := r.known[old]; row.rows == 1 {
-		delete(r.known, old)
+	r.known[m.digest] = known{index, k.rows + 1}
+	r.tables[origin], r.rows = append(r.tables[origin], m), r.rows+1
+}
+
+func (r *retries) drop(m row) {
+	probe.Emit(r.tracer, probe.Crossed{Boundary: probe.RowDropped})
+	if k := r.known[m.digest]; k.rows == 1 {
+		delete(r.known, m.digest)
 	} else {
-		r.known[old] = known{row.index, row.rows - 1}
+		r.known[m.digest] = known{k.index, k.rows - 1}
 	}
-	return index
+	r.rows, r.lost = r.rows-1, max(r.lost, m.epoch)
 }
 
 func (r *retries) appendTo(data []byte) []byte {
+	if r.maxAge > 0 {
+		data = codec.AppendUint(data, r.lost)
+	}
 	for _, t := range r.tables {
-		data = codec.AppendUint(data, uint64(len(t.rows)*rowSize))
-		for i := range t.rows {
-			d := &t.rows[(t.oldest+i)%len(t.rows)]
-			data = binary.BigEndian.AppendUint64(append(data, d[:]...), uint64(r.known[*d].index))
+		data = codec.AppendUint(data, uint64(len(t)*r.rowSize()))
+		for i := range t {
+			data = binary.BigEndian.AppendUint64(append(data, t[i].digest[:]...), uint64(r.known[t[i].digest].index))
+			if r.maxAge > 0 {
+				data = binary.BigEndian.AppendUint64(data, uint64(t[i].epoch))
+			}
 		}
 	}
 	return data
 }
 
-// load adds encoded rows to a table.
-func (r *retries) load(origin messages.ID, rows []byte) {
-	for ; len(rows) >= rowSize; rows = rows[rowSize:] {
-		r.add(origin, digest(rows), messages.Index(binary.BigEndian.Uint64(rows[sha256.Size:])))
+// load adds stored rows of some size to a table.
+func (r *retries) load(origin messages.ID, rows []byte, size int) {
+	for ; len(rows) >= size; rows = rows[size:] {
+		m := row{digest: wire.Digest(rows)}
+		if size == datedRow {
+			m.epoch = wire.Epoch(binary.BigEndian.Uint64(rows[plainRow:]))
+		}
+		r.add(origin, m, messages.Index(binary.BigEndian.Uint64(rows[sha256.Size:])))
 	}
-}
-
-// CheckStart returns an error unless a log could start from a checkpoint.
-func CheckStart(c *messages.Checkpoint) error {
-	const maxKeys = 1 + messages.MaxProcesses*messages.RetryWindow*rowSize
-	if len(c.Snapshot) > messages.MaxSnapshot {
-		return fmt.Errorf("%w: the snapshot has %d bytes, but the most is %d", messages.ErrTooLarge, len(c.Snapshot), messages.MaxSnapshot)
-	}
-	if c.Index >= 1<<62 {
-		return fmt.Errorf("%w: a log cannot start at index %d", messages.ErrInvalid, c.Index)
-	}
-	if len(c.Keys) == 0 {
-		return nil
-	}
-	valid := c.Keys[0] == version && len(c.Keys)%rowSize == 1 && len(c.Keys) <= maxKeys
-	for rows := c.Keys[1:]; valid && len(rows) > 0; rows = rows[rowSize:] {
-		index := messages.Index(binary.BigEndian.Uint64(rows[sha256.Size:]))
-		valid = index >= 1 && index <= c.Index
-	}
-	if !valid {
-		return fmt.Errorf("%w: the checkpoint's keys are not as a log gave them", messages.ErrInvalid)
-	}
-	return nil
 }

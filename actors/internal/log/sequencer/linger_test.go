@@ -26,7 +26,7 @@ type timedHost struct {
 func newTimedHost(t *testing.T) *timedHost {
 	h := &timedHost{host: newHost(four, messages.LogConfig{}), t: t, fetches: map[messages.ID]wire.Fetch{}}
 	h.Sequencer = sequencer.New(sequencer.Config{
-		Committee: four, Self: 1, Name: "x", Host: h, Ledger: ledger.Open(four, h.host, messages.LogConfig{}), Timer: h,
+		Committee: four, Self: 1, Name: "x", Host: h, Ledger: ledger.Open(ledger.Config{Committee: four, Storage: h.host}), Timer: h,
 	})
 	return h
 }
@@ -47,7 +47,7 @@ func (h *timedHost) runOut() {
 
 func (h *timedHost) append(entries, size int) {
 	for range entries {
-		_, _, err := h.Append("", make([]byte, size))
+		_, err := h.offer("", make([]byte, size))
 		require.NoError(h.t, err)
 	}
 	h.Run()
@@ -114,7 +114,7 @@ func TestASkipToACheckpointEndsTheWaits(t *testing.T) {
 	h.append(1, 1)
 	require.False(t, h.batch(1, 3).sealed)
 
-	ahead := ledger.Open(four, newHost(four, messages.LogConfig{}), messages.LogConfig{CheckpointEpochs: 1})
+	ahead := ledger.Open(ledger.Config{Committee: four, Storage: newHost(four, messages.LogConfig{}), Settings: messages.LogConfig{CheckpointEpochs: 1}})
 	for number := range uint64(2) {
 		ahead.Commit(h.cut(number+1, number+1), []ledger.Batch{{Origin: 1}, {Origin: 2}}, 2)
 	}

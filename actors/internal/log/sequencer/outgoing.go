@@ -13,86 +13,139 @@ import (
 // outgoing is this process's batches that are not yet committed. An entry goes into its
 // batch as it is accepted, and so is journalled once.
 type outgoing struct {
-	own          []*Receipt // by rising number
+	own          []*ownBatch // by rising number
 	items, bytes int
 	calls        int // that wait for them
 }
 
-// Receipt is one of this process's batches, as its callers wait for it.
-type Receipt struct {
-	number uint64
-	batch  Batch // nil once it is committed
-	calls  int
+// ownBatch is one of this process's batches, as its callers wait for it.
+type ownBatch struct {
+	number      uint64
+	batch       Batch // nil once it is committed
+	calls, keys int
 
-	indexes []messages.Index
-	last    messages.Index
+	outcomes []messages.Outcome
+	last     messages.Index
 }
 
-// Committed reports whether the batch is committed, and the log's last index at that time.
-func (r *Receipt) Committed() (last messages.Index, ok bool) { return r.last, r.batch == nil }
+// Ticket is what a call waits with.
+type Ticket struct {
+	batch *ownBatch // nil for a retry whose index was known
+	item  int
+	index messages.Index
+}
 
-// Index returns the index of an item of a committed batch, or zero if that is not known.
-func (r *Receipt) Index(item int) messages.Index {
-	if item >= len(r.indexes) {
-		return 0
+// Outcome returns what became of an entry, once its batch is committed.
+func (t Ticket) Outcome() (outcome messages.Outcome, ok bool) {
+	switch {
+	case t.batch == nil:
+		outcome.Index = t.index
+	case t.item < len(t.batch.outcomes):
+		outcome = t.batch.outcomes[t.item]
 	}
-	return r.indexes[item]
+	return outcome, t.batch == nil || t.batch.batch == nil
 }
 
-// Append accepts an entry, and returns its batch and its place there.
-func (s *Sequencer) Append(key string, value []byte) (r *Receipt, item int, err error) {
-	s.item = wire.AppendItem(s.item[:0], key, value)
-	if s.items >= messages.MaxUncommitted || s.bytes+len(s.item) > messages.MaxUncommittedBytes {
-		return nil, 0, fmt.Errorf("%w: %d entries of %d bytes in all wait to be committed", messages.ErrBusy, s.items, s.bytes)
+// Synced returns the log's last index when the batch of a [Sequencer.Sync] was committed, once it is.
+func (t Ticket) Synced() (last messages.Index, ok bool) { return t.batch.last, t.batch.batch == nil }
+
+// Append accepts all of some entries or none, and fills in a ticket for each.
+func (s *Sequencer) Append(items []messages.Item, tickets []Ticket) error {
+	l := s.cfg.Ledger
+	count, size := 0, 0
+	for i, item := range items {
+		if l.Version() > 1 && item.Key != "" {
+			tickets[i].index, _ = l.Find([]byte(item.Key), item.Value)
+		}
+		if tickets[i].index == 0 {
+			count, size = count+1, size+len(item.Key)+len(item.Value)
+		}
 	}
-	r = s.enter(len(s.item))
-	item, _, _ = r.batch.Added()
-	r.batch.Add(s.item)
-	s.items, s.bytes = s.items+1, s.bytes+len(s.item)
-	return r, item, nil
+	if count == 0 {
+		return nil
+	}
+	if s.items+count > messages.MaxUncommitted || s.bytes+Weight(count, size) > messages.MaxUncommittedBytes {
+		return fmt.Errorf("%w: %d entries of %d bytes in all wait to be committed", messages.ErrBusy, s.items, s.bytes)
+	}
+	if s.overRate(s.cfg.Self) {
+		return fmt.Errorf("%w: this node has appended more than its %d bytes a second", messages.ErrBusy, s.rate.limit)
+	}
+	for i, item := range items {
+		if tickets[i].index == 0 {
+			tickets[i] = s.add(item)
+		}
+	}
+	return nil
 }
 
-// Sync returns a batch that has not been sent yet. Its epoch is later than any that has ended.
-func (s *Sequencer) Sync() *Receipt { return s.enter(0) }
+// Weight returns the most that some entries take in a batch, given the bytes of their keys and values.
+func Weight(entries, bytes int) int { return bytes + 14*entries }
 
-// enter counts a call, and returns the batch that it waits for.
-func (s *Sequencer) enter(space int) *Receipt {
-	r := s.openBatch(space)
-	r.calls++
-	s.calls++
-	return r
+func (s *Sequencer) add(item messages.Item) Ticket {
+	keys := 0
+	if l := s.cfg.Ledger; l.Version() == 1 {
+		s.item = wire.AppendItem(s.item[:0], item.Key, item.Value)
+	} else {
+		s.item, keys = wire.AppendStampedItem(s.item[:0], item.Key, l.At().Epoch, item.Value), min(len(item.Key), 1)
+	}
+	b := s.enter(len(s.item), keys)
+	_, place, _ := b.batch.Added()
+	b.batch.Add(s.item)
+	b.keys, s.items, s.bytes = b.keys+keys, s.items+1, s.bytes+len(s.item)
+	s.charge(s.cfg.Self, len(s.item)+messages.EntryOverhead)
+	return Ticket{batch: b, item: place}
 }
 
-// openBatch returns the last batch if that is unsealed and has space, and else a new one.
-func (s *Sequencer) openBatch(space int) *Receipt {
+// Sync returns the ticket of a batch that has not been sent yet. Its epoch is later than any that has ended.
+func (s *Sequencer) Sync() Ticket { return Ticket{batch: s.enter(0, 0)} }
+
+// enter counts a call, and returns the batch that it waits for: the last if that is unsealed and has
+// space, and else a new one.
+func (s *Sequencer) enter(size, keys int) *ownBatch {
 	number := s.cfg.Ledger.At().Cut[s.cfg.Self-1] + 1
 	if len(s.own) > 0 {
-		last := s.own[len(s.own)-1]
-		items, bytes, sealed := last.batch.Added()
-		if !sealed && (space == 0 || items < wire.MaxBatchEntries && bytes+space <= wire.MaxBatch) {
-			return last
+		number = s.own[len(s.own)-1].number + 1
+	}
+	if len(s.own) == 0 || !s.fits(s.own[len(s.own)-1], size, keys) {
+		id := batchID{s.cfg.Self, number}
+		if s.batches[id] == nil {
+			s.cfg.Host.Open(wire.BatchScope(s.cfg.Name, id.origin, id.number))
 		}
-		number = last.number + 1
+		s.own = append(s.own, &ownBatch{number: number, batch: s.batches[id]})
+		s.charge(s.cfg.Self, batchOverhead)
 	}
-	id := batchID{s.cfg.Self, number}
-	if s.batches[id] == nil {
-		s.cfg.Host.Open(wire.BatchScope(s.cfg.Name, id.origin, id.number))
+	b := s.own[len(s.own)-1]
+	b.calls++
+	s.calls++
+	return b
+}
+
+func (s *Sequencer) fits(b *ownBatch, size, keys int) bool {
+	limits := s.cfg.Ledger.Limits()
+	switch data, items, sealed := b.batch.Added(); {
+	case sealed || size == 0 || items == 0:
+		return !sealed
+	case b.keys+keys > limits.BatchKeys:
+		probe.Emit(s.cfg.Tracer, probe.Crossed{Boundary: probe.BatchKeys})
+	case items >= limits.BatchEntries || len(data)+size > limits.BatchBytes:
+		probe.Emit(s.cfg.Tracer, probe.Crossed{Boundary: probe.BatchFull})
+	default:
+		return true
 	}
-	s.own = append(s.own, &Receipt{number: number, batch: s.batches[id]})
-	return s.own[len(s.own)-1]
+	return false
 }
 
 // seal broadcasts a batch once the one before is delivered here, or once it is full. So a
 // busier network makes fuller batches.
 func (s *Sequencer) seal() {
-	window, held := s.cfg.Ledger.At().Cut[s.cfg.Self-1]+wire.BatchWindow, s.linger.holdsBatch(s.calls)
-	for i, r := range s.own {
-		if isSealed(r.batch) || r.number > window {
+	window, held := s.window(s.cfg.Self), s.linger.holdsBatch(s.calls)
+	for i, b := range s.own {
+		if isSealed(b.batch) || b.number > window {
 			continue
 		}
 		switch full, next := i < len(s.own)-1, i == 0 || isDelivered(s.own[i-1].batch); {
 		case full || next && !held:
-			r.batch.Seal()
+			b.batch.Seal()
 		case next:
 			probe.Emit(s.cfg.Tracer, probe.Lingered{})
 		}
@@ -110,24 +163,12 @@ func isDelivered(b Batch) bool {
 }
 
 // recover takes back a batch that was replayed.
-func (o *outgoing) recover(number uint64, b Batch) {
-	items, bytes, _ := b.Added()
-	o.own, o.items, o.bytes = append(o.own, &Receipt{number: number, batch: b}), o.items+items, o.bytes+bytes
-	slices.SortFunc(o.own, func(a, b *Receipt) int { return cmp.Compare(a.number, b.number) })
-}
-
-// committed settles the batches up to a number. The last few of them have indexes.
-func (o *outgoing) committed(upTo uint64, indexes [][]messages.Index, last messages.Index) {
-	o.own = slices.DeleteFunc(o.own, func(r *Receipt) bool {
-		if r.number > upTo {
-			return false
-		}
-		if fromEnd := upTo - r.number; fromEnd < uint64(len(indexes)) {
-			r.indexes = indexes[len(indexes)-1-int(fromEnd)]
-		}
-		items, bytes, _ := r.batch.Added()
-		o.items, o.bytes, o.calls = o.items-items, o.bytes-bytes, o.calls-r.calls
-		r.batch, r.last = nil, last
-		return true
-	})
+func (s *Sequencer) recover(number uint64, batch Batch) {
+	data, items, _ := batch.Added()
+	b := &ownBatch{number: number, batch: batch}
+	for _, item := range s.stampedItems(data) {
+		b.keys += min(len(item.Key), 1)
+	}
+	s.own, s.items, s.bytes = append(s.own, b), s.items+items, s.bytes+len(data)
+	slices.SortFunc(s.own, func(a, b *ownBatch) int { return cmp.Compare(a.number, b.number) })
 }

@@ -35,6 +35,14 @@ type Host interface {
 	Tell(to messages.ID, p wire.Packet)
 	// Progress says that some waiting call may now have its answer.
 	Progress()
+	// Again has this turn committed at once, and then gives the log another.
+	Again()
+	Publish(messages.Event)
+	// Level returns the highest wire level that a peer is known to understand.
+	Level(peer messages.ID) int
+	// Understands takes a level that a peer has used. If it is new, each open scope gets a resync
+	// before this returns.
+	Understands(peer messages.ID, level int)
 }
 
 // Batch is the scope of one batch.
@@ -43,8 +51,11 @@ type Batch interface {
 	Add(item []byte)
 	Seal()
 	// Added returns what Add and Seal have done.
-	Added() (items, bytes int, sealed bool)
+	Added() (data []byte, items int, sealed bool)
 	Delivered() (data []byte, ok bool)
+	// HoldEcho keeps this process from echoing a peer's batch that has just been opened, until ReleaseEcho.
+	HoldEcho()
+	ReleaseEcho()
 }
 
 // Epoch is the scope of one epoch.
@@ -65,30 +76,33 @@ type Config struct {
 	Host      Host
 	Ledger    *ledger.Ledger
 	// Timer, unless nil, lets a busy log linger.
-	Timer  Timer
+	Timer Timer
+	// Clock, unless nil, lets the log keep to a rate.
+	Clock  Clock
 	Tracer probe.Tracer
+	// Faulty is [probe.Hooks.Faulty].
+	Faulty bool
 }
 
 // Sequencer is one process's side of one log.
 type Sequencer struct {
 	cfg     Config
 	peers   messages.Set
+	tracker *catchup.Tracker
 	claims  *catchup.Claims
-	fetcher *catchup.Fetcher
-	fetched [][]byte // the next epoch's pieces so far
 
 	scopes  []*scope // in the order of adoption
 	batches map[batchID]Batch
 	epochs  map[wire.Epoch]Epoch
 	outgoing
 	linger linger
+	rate   rate
 	item   []byte // scratch space
 
 	proposed, forgotten wire.Epoch
-	claimed             wire.Claim
-
-	// Who is to get this process's claim, and who is to be asked for theirs.
-	tell, ask messages.Set
+	skips               uint64
+	stuck               bool
+	err                 error
 }
 
 type batchID struct {
@@ -101,36 +115,65 @@ type scope struct {
 	batchID
 	id      messages.Scope
 	offered messages.Set
+	// Of a peer's batch: its echo is held, or was held; and it has been counted against the rate.
+	held, released, charged bool
 }
 
 // New returns the sequencer of a log with no open scope.
 func New(cfg Config) *Sequencer {
 	s := &Sequencer{
-		cfg: cfg, peers: cfg.Committee.Everyone().Without(cfg.Self), claims: catchup.NewClaims(cfg.Committee),
+		cfg: cfg, peers: cfg.Committee.Everyone().Without(cfg.Self),
 		batches: map[batchID]Batch{}, epochs: map[wire.Epoch]Epoch{}, linger: linger{timer: cfg.Timer},
 	}
-	s.fetcher, s.ask = catchup.NewFetcher(s.claims), s.peers
-	s.fetcher.Seek(cfg.Ledger.At().Pieces)
+	s.tracker = catchup.New(catchup.Config{
+		Committee: cfg.Committee, Self: cfg.Self, Ledger: cfg.Ledger, Host: mail{cfg.Host, cfg.Name}, Tracer: cfg.Tracer,
+	})
+	s.claims, s.err = s.tracker.Claims(), s.forgot()
 	return s
+}
+
+// mail is the host, as catching up sees it.
+type mail struct {
+	Host
+	log string
+}
+
+func (m mail) Send(to messages.ID, p wire.Packet) {
+	p.Scope = messages.Scope{Kind: messages.KindLog, Name: m.log}
+	m.Tell(to, p)
+}
+
+func (m mail) Differs(peer messages.ID, index messages.Index) {
+	m.Publish(messages.SnapshotsDiffer{Log: m.log, Index: index, Peer: peer})
 }
 
 // AdmitsBatch reports whether a batch is within the window, and not forgotten.
 func (s *Sequencer) AdmitsBatch(origin messages.ID, number uint64) bool {
 	_, forgotten := s.cfg.Ledger.Forgotten()
-	return number > forgotten[origin-1] && number <= s.cfg.Ledger.At().Cut[origin-1]+wire.BatchWindow
+	return s.err == nil && number > forgotten[origin-1] && number <= s.window(origin)
+}
+
+// window returns the last batch of an origin that there is room for.
+func (s *Sequencer) window(origin messages.ID) uint64 {
+	return s.cfg.Ledger.At().Cut[origin-1] + uint64(s.cfg.Ledger.Limits().BatchWindow)
 }
 
 // AdmitsEpoch reports whether an epoch is within the window, and not forgotten.
 func (s *Sequencer) AdmitsEpoch(e wire.Epoch) bool {
 	forgotten, _ := s.cfg.Ledger.Forgotten()
-	return e > forgotten && e <= s.cfg.Ledger.At().Epoch+wire.EpochWindow
+	return s.err == nil && e > forgotten && e <= s.cfg.Ledger.At().Epoch+wire.Epoch(s.cfg.Ledger.Limits().EpochWindow)
 }
 
 // AdoptBatch takes a batch that was opened or replayed.
 func (s *Sequencer) AdoptBatch(id messages.Scope, origin messages.ID, number uint64, b Batch) {
 	s.batches[batchID{origin, number}] = b
-	s.adopt(&scope{id: id, batchID: batchID{origin, number}})
-	if items, _, sealed := b.Added(); (items > 0 || sealed) && number > s.cfg.Ledger.At().Cut[origin-1] {
+	one := &scope{id: id, batchID: batchID{origin, number}}
+	if origin != s.cfg.Self && s.overRate(origin) {
+		one.held = true
+		b.HoldEcho()
+	}
+	s.adopt(one)
+	if _, items, sealed := b.Added(); (items > 0 || sealed) && number > s.cfg.Ledger.At().Cut[origin-1] {
 		s.recover(number, b)
 	}
 }
@@ -151,9 +194,12 @@ func (s *Sequencer) offer(one *scope) {
 	if one.offered == s.peers {
 		return
 	}
-	room := s.claims.RoomForEpoch(wire.Epoch(one.number))
+	room, boundary := s.claims.RoomForEpoch(wire.Epoch(one.number)), probe.EpochWindow
 	if one.origin != 0 {
-		room = s.claims.RoomForBatch(one.origin, one.number)
+		room, boundary = s.claims.RoomForBatch(one.origin, one.number), probe.BatchWindow
+	}
+	if s.claims.Known()&^(room|one.offered) != 0 {
+		probe.Emit(s.cfg.Tracer, probe.Crossed{Boundary: boundary})
 	}
 	if room &^= one.offered; room != 0 {
 		one.offered |= room
@@ -163,140 +209,74 @@ func (s *Sequencer) offer(one *scope) {
 
 // Hear takes a peer's claim, fetch or page.
 func (s *Sequencer) Hear(from messages.ID, p *wire.Packet) {
-	if m := p.Claim; m != nil {
-		if m.Ask {
-			s.tell = s.tell.With(from)
-		}
-		if s.claims.Take(from, m) {
-			s.fetcher.Changed(from)
-		}
+	if p.Claim != nil && p.Claim.Detail != nil {
+		s.cfg.Host.Understands(from, wire.DetailLevel)
 	}
-	if m := p.Fetch; m != nil {
-		page := s.cfg.Ledger.Page(*m)
-		if m.Checkpoint != 0 && !page.Gone {
-			s.claims.Send(from, m.Checkpoint)
-		}
-		s.send(from, wire.Packet{Page: page})
+	if s.err != nil { // its claim may yet tell a peer of another start
+		p = &wire.Packet{Claim: p.Claim}
 	}
-	if p.Page != nil {
-		s.fetcher.Take(from, p.Page)
-	}
+	s.tracker.Hear(from, p)
 }
 
 // Resync repeats what may have been lost on its way to or from a peer.
-func (s *Sequencer) Resync(peer messages.ID) {
-	s.ask = s.ask.With(peer)
-	s.fetcher.Resync(peer)
-}
+func (s *Sequencer) Resync(peer messages.ID) { s.tracker.Resync(peer) }
 
-func (s *Sequencer) send(to messages.ID, p wire.Packet) {
-	p.Scope = messages.Scope{Kind: messages.KindLog, Name: s.cfg.Name}
-	s.cfg.Host.Tell(to, p)
-}
+// Err returns why the log has stopped, if it has. It then commits nothing until it is opened anew.
+func (s *Sequencer) Err() error { return s.err }
+
+// Stuck reports whether the log needs a checkpoint on which its peers do not agree.
+func (s *Sequencer) Stuck() bool { return s.stuck }
 
 // Run does all that the news so far allows.
 func (s *Sequencer) Run() {
-	l := s.cfg.Ledger
-	for more := true; more; {
-		more = s.commitDecided() || s.commitFetched() || s.restore()
+	l, failed := s.cfg.Ledger, s.err != nil
+	if !failed {
+		s.chargeDelivered()
+		s.err = s.tracker.CheckStart()
 	}
-	s.forget()
-	safe := func(e wire.Epoch) bool { return s.claims.Vouching(e).Len()+1 >= s.cfg.Committee.Quorum() }
-	if l.Trim(safe, s.claims.Sending) {
-		first, _ := l.First()
-		probe.Emit(s.cfg.Tracer, probe.Trimmed{First: first})
+	for s.err == nil && !l.Full() && (s.commitDecided() || s.commitFetched() || s.skip()) {
 	}
-	if l.Save() {
+	if s.err == nil {
+		s.forget()
+		s.tend()
+	}
+	_, stuck := s.tracker.Differing()
+	if l.Save() || stuck != s.stuck || failed != (s.err != nil) {
 		s.cfg.Host.Progress()
 	}
-	s.claim()
+	s.stuck = stuck
+	if s.tracker.Tell(); s.err != nil {
+		return
+	}
 	for _, one := range s.scopes {
 		s.offer(one)
 	}
+	s.releaseEchoes()
 	s.seal()
 	if s.propose() {
 		s.seal() // it may have lingered with the vector
 	}
-	s.fetcher.Ask(l.At().Epoch, l.Trims(), func(to messages.ID, f wire.Fetch) { s.send(to, wire.Packet{Fetch: &f}) })
+	if s.tracker.Ask(); l.Full() {
+		s.cfg.Host.Again()
+	}
 }
 
-// commitDecided commits the next epoch, if it is decided and all its batches are delivered.
-func (s *Sequencer) commitDecided() bool {
-	at := s.cfg.Ledger.At()
-	e := s.epochs[at.Epoch+1]
-	if e == nil || e.Cut() == nil {
-		return false
+// tend has the ledger promise what has become whole, trim, and delete what it has trimmed.
+func (s *Sequencer) tend() {
+	l := s.cfg.Ledger
+	if l.Tend(); s.tracker.Trim() {
+		first, _ := l.First()
+		probe.Emit(s.cfg.Tracer, probe.Trimmed{First: first})
+		l.Tend()
 	}
-	var batches []ledger.Batch
-	next := slices.Clone(at.Cut)
-	for _, origin := range s.cfg.Ledger.Order(e.Cut()) {
-		next[origin-1]++
-		data, ok := s.delivered(origin, next[origin-1])
-		if !ok {
-			return false
-		}
-		batches = append(batches, ledger.Batch{Origin: origin, Data: data})
-	}
-	s.commit(e.Cut(), batches, false)
-	return true
 }
 
-func (s *Sequencer) delivered(origin messages.ID, number uint64) ([]byte, bool) {
-	if b := s.batches[batchID{origin, number}]; b != nil {
-		return b.Delivered()
+// Close forgets all batches and epochs. The sequencer is not used again.
+func (s *Sequencer) Close() {
+	for _, one := range s.scopes {
+		s.cfg.Host.Forget(one.id)
 	}
-	return nil, false
-}
-
-// commitFetched takes the next piece that peers have vouched for, and commits its epoch if
-// it is the last.
-func (s *Sequencer) commitFetched() bool {
-	piece, ok := s.fetcher.Piece()
-	if ok {
-		s.fetched = append(s.fetched, piece)
-		if _, cut := ledger.Unpack(nil, piece); cut != nil {
-			s.commit(cut, nil, true)
-		}
-	}
-	return ok
-}
-
-func (s *Sequencer) commit(cut wire.Cut, batches []ledger.Batch, fetched bool) {
-	at, last := s.cfg.Ledger.At(), load{}
-	index, calls := at.Index, s.calls
-	if fetched { // a process that is catching up has no step to keep
-		s.moved(s.cfg.Ledger.CommitPieces(s.fetched, s.cfg.Self))
-	} else {
-		s.moved(s.cfg.Ledger.Commit(cut, batches, s.cfg.Self))
-		last = load{entries: int(at.Index - index), answered: calls - s.calls}
-		for _, b := range batches {
-			last.origins = last.origins.With(b.Origin)
-		}
-	}
-	s.linger.restart(last, s.calls)
-	probe.Emit(s.cfg.Tracer, probe.Committed{Epoch: at.Epoch, Cut: cut, Index: at.Index, Fetched: fetched})
-}
-
-// restore skips to a checkpoint that peers have vouched for. This process's later batches,
-// and all that it has said beyond the checkpoint, stay as they are.
-func (s *Sequencer) restore() bool {
-	at := s.cfg.Ledger.At()
-	chunks := s.fetcher.Checkpoint(at.Epoch, ledger.LastChunk)
-	if chunks != nil {
-		s.cfg.Ledger.Restore(chunks)
-		s.moved(nil)
-		s.linger.restart(load{}, s.calls)
-		probe.Emit(s.cfg.Tracer, probe.Restored{Epoch: at.Epoch, Cut: at.Cut, Index: at.Index})
-	}
-	return chunks != nil
-}
-
-// moved follows a move of the ledger, given the indexes of this process's batches in it.
-func (s *Sequencer) moved(indexes [][]messages.Index) {
-	at := s.cfg.Ledger.At()
-	s.fetched = nil
-	s.fetcher.Seek(at.Pieces)
-	s.committed(at.Cut[s.cfg.Self-1], indexes, at.Index)
+	s.scopes = nil
 }
 
 // forget drops the scopes that t+1 honest processes can vouch for.
@@ -324,74 +304,17 @@ func (s *Sequencer) forget() {
 	}
 }
 
-// claim tells all peers of a change, and those that asked how things stand.
-func (s *Sequencer) claim() {
-	l := s.cfg.Ledger
-	_, first := l.First()
-	now := wire.Claim{Epoch: l.At().Epoch, Index: l.At().Index, Cut: l.At().Cut, FirstPiece: first, Checkpoints: l.Claimed()}
-	if was := &s.claimed; now.Epoch != was.Epoch || now.FirstPiece != was.FirstPiece || !slices.Equal(now.Checkpoints, was.Checkpoints) {
-		s.tell, s.claimed = s.tell|s.claims.Known(), now
-	}
-	for peer := range (s.tell | s.ask).All() {
-		now.Ask = s.ask.Has(peer)
-		s.send(peer, wire.Packet{Claim: &now})
-	}
-	s.tell, s.ask = 0, 0
-}
-
-// propose broadcasts a vector for the next epoch, if any batch is delivered past the cut. It
-// reports whether it did.
-func (s *Sequencer) propose() bool {
-	at := s.cfg.Ledger.At()
-	if s.proposed > at.Epoch {
-		return false
-	}
-	vector := slices.Clone(at.Cut)
-	for origin := range s.cfg.Committee.Everyone().All() {
-		for _, ok := s.delivered(origin, vector[origin-1]+1); ok; _, ok = s.delivered(origin, vector[origin-1]+1) {
-			vector[origin-1]++
-		}
-	}
-	if slices.Equal(vector, at.Cut) {
-		return false
-	}
-	if s.linger.holdsVector(s.expected(vector)) {
-		probe.Emit(s.cfg.Tracer, probe.Lingered{Vector: true})
-		return false
-	}
-	if s.proposed = at.Epoch + 1; s.epochs[s.proposed] == nil {
-		s.cfg.Host.Open(wire.EpochScope(s.cfg.Name, s.proposed))
-	}
-	s.epochs[s.proposed].Propose(at.Cut, vector)
-	return true
-}
-
-// expected returns the origins that are likely to add to a vector soon: their next batch has
-// begun, or they are peers that had one in the last epoch and have none in this.
-func (s *Sequencer) expected(vector wire.Cut) (origins messages.Set) {
-	for origin := range s.cfg.Committee.Everyone().All() {
-		due := origin != s.cfg.Self && s.linger.last.origins.Has(origin) && vector[origin-1] == s.cfg.Ledger.At().Cut[origin-1]
-		if due || s.begun(origin, vector[origin-1]+1) {
-			origins = origins.With(origin)
-		}
-	}
-	return origins
-}
-
-// begun reports whether this process has heard of a batch, or sent it if it is its own.
-func (s *Sequencer) begun(origin messages.ID, number uint64) bool {
-	b := s.batches[batchID{origin, number}]
-	return b != nil && (origin != s.cfg.Self || isSealed(b))
-}
-
 // Status describes the log.
 func (s *Sequencer) Status() messages.LogStatus {
-	at := s.cfg.Ledger.At()
-	first, _ := s.cfg.Ledger.First()
+	l := s.cfg.Ledger
+	at := l.At()
+	first, _ := l.First()
+	differing, _ := s.tracker.Differing()
 	return messages.LogStatus{
 		Name: s.cfg.Name, First: first, Last: at.Index, Epoch: uint64(at.Epoch), Waiting: s.items, WaitingBytes: s.bytes,
 		Behind: uint64(max(s.claims.Index(), at.Index) - at.Index), Peers: s.claims.Known(),
 		EpochsBehind: uint64(max(s.claims.Epoch(), at.Epoch) - at.Epoch),
 		OpenEpochs:   len(s.epochs), OpenBatches: len(s.batches),
+		Version: l.Version(), Skips: s.skips, OtherStart: s.claims.Strangers(), OtherSnapshot: differing, Origins: l.Usage(),
 	}
 }

@@ -2,6 +2,7 @@ package sequencer_test
 
 import (
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -19,12 +20,15 @@ type batch struct {
 	data              []byte
 	items             int
 	sealed, delivered bool
+	held              bool
 }
 
-func (b *batch) Add(item []byte)           { b.data, b.items = append(b.data, item...), b.items+1 }
-func (b *batch) Seal()                     { b.sealed = true }
-func (b *batch) Added() (int, int, bool)   { return b.items, len(b.data), b.sealed }
-func (b *batch) Delivered() ([]byte, bool) { return b.data, b.delivered }
+func (b *batch) Add(item []byte)            { b.data, b.items = append(b.data, item...), b.items+1 }
+func (b *batch) Seal()                      { b.sealed = true }
+func (b *batch) Added() ([]byte, int, bool) { return b.data, b.items, b.sealed }
+func (b *batch) HoldEcho()                  { b.held = true }
+func (b *batch) ReleaseEcho()               { b.held = false }
+func (b *batch) Delivered() ([]byte, bool)  { return b.data, b.delivered }
 
 type epoch struct {
 	vector, cut wire.Cut
@@ -44,6 +48,7 @@ type host struct {
 	epochs    map[messages.Scope]*epoch
 	offered   map[messages.Scope]messages.Set
 	told      []messages.ID
+	now, wake time.Duration
 }
 
 func newHost(c messages.Committee, config messages.LogConfig) *host {
@@ -51,10 +56,25 @@ func newHost(c messages.Committee, config messages.LogConfig) *host {
 		committee: c, stored: map[string][]byte{}, offered: map[messages.Scope]messages.Set{},
 		batches: map[messages.Scope]*batch{}, epochs: map[messages.Scope]*epoch{},
 	}
-	h.Sequencer = sequencer.New(sequencer.Config{Committee: c, Self: 1, Name: "x", Host: h, Ledger: ledger.Open(c, h, config)})
+	l := ledger.Open(ledger.Config{Committee: h.committee, Storage: h, Settings: config})
+	h.Sequencer = sequencer.New(sequencer.Config{Committee: h.committee, Self: 1, Name: "x", Host: h, Ledger: l, Clock: h})
+	h.SetRate(config.Rate)
 	return h
 }
 
+func (h *host) offer(key string, value []byte) (sequencer.Ticket, error) {
+	tickets := make([]sequencer.Ticket, 1)
+	err := h.Append([]messages.Item{{Key: key, Value: value}}, tickets)
+	return tickets[0], err
+}
+
+func (*host) Commits() uint64                               { return 0 }
+func (*host) Again()                                        {}
+func (*host) Publish(messages.Event)                        {}
+func (*host) Level(messages.ID) int                         { return 2 }
+func (*host) Understands(messages.ID, int)                  {}
+func (h *host) Now() time.Duration                          { return h.now }
+func (h *host) Wake(after time.Duration)                    { h.wake = after }
 func (h *host) Get(key string) []byte                       { return h.stored[key] }
 func (h *host) Put(key string, data []byte)                 { h.stored[key] = data }
 func (h *host) Delete(key string)                           { delete(h.stored, key) }
@@ -138,28 +158,35 @@ func TestEpochsCommitInOrderAndWaitForTheirBatches(t *testing.T) {
 	h.decide(1, 0, 1)
 	assert.Zero(t, h.Status().Epoch)
 	h.deliver(2, 1)
-	assert.Equal(t, messages.LogStatus{Name: "x", First: 1, Last: 2, Epoch: 2, OpenEpochs: 1, OpenBatches: 1}, h.Status())
+	want := messages.LogStatus{Name: "x", First: 1, Last: 2, Epoch: 2, OpenEpochs: 1, OpenBatches: 1, Version: 1}
+	want.Origins[1], want.Origins[2] = messages.Usage{Entries: 1, Bytes: 2}, messages.Usage{Entries: 1, Bytes: 2}
+	assert.Equal(t, want, h.Status())
 }
 
 func TestEntriesGatherWhileABatchIsUnderWay(t *testing.T) {
 	h := newHost(four, messages.LogConfig{})
-	var receipts []*sequencer.Receipt
-	for _, want := range []int{0, 0, 1} {
-		r, item, err := h.Append("", []byte("v"))
+	var tickets []sequencer.Ticket
+	for range 3 {
+		ticket, err := h.offer("", []byte("v"))
 		require.NoError(t, err)
-		require.Equal(t, want, item)
-		receipts = append(receipts, r)
+		tickets = append(tickets, ticket)
 		h.Run()
 	}
+	assert.Equal(t, [2]int{1, 2}, [2]int{h.batch(1, 1).items, h.batch(1, 2).items})
 	assert.False(t, h.batch(1, 2).sealed)
-	assert.Same(t, receipts[2], h.Sync())
+	early := h.Sync()
 	h.deliver(1, 1)
 	assert.True(t, h.batch(1, 2).sealed)
-	synced := h.Sync()
+	late := h.Sync()
 	h.deliver(1, 2)
 	h.decide(1, 2)
-	assert.Equal(t, []messages.Index{1, 2, 3}, []messages.Index{receipts[0].Index(0), receipts[1].Index(0), receipts[2].Index(1)})
-	_, done := synced.Committed()
+	for i, ticket := range tickets {
+		outcome, _ := ticket.Outcome()
+		assert.Equal(t, messages.Outcome{Index: messages.Index(i + 1)}, outcome)
+	}
+	last, _ := early.Synced()
+	assert.EqualValues(t, 3, last)
+	_, done := late.Synced()
 	assert.False(t, done, "a sync waits for a batch that was not sent before it")
 }
 
@@ -167,12 +194,12 @@ func TestAppendsStopAtTheWindowAndTheLimit(t *testing.T) {
 	for size, most := range map[int]int{0: messages.MaxUncommitted, messages.MaxPayload: messages.MaxUncommittedBytes/messages.MaxPayload - 1} {
 		h, value := newHost(four, messages.LogConfig{}), make([]byte, size)
 		for range most {
-			if _, _, err := h.Append("", value); err != nil {
+			if _, err := h.offer("", value); err != nil {
 				t.Fatal(err)
 			}
 		}
 		before := h.Status()
-		_, _, err := h.Append("", value)
+		_, err := h.offer("", value)
 		require.ErrorIs(t, err, messages.ErrBusy)
 		assert.Equal(t, before, h.Status())
 
@@ -182,7 +209,7 @@ func TestAppendsStopAtTheWindowAndTheLimit(t *testing.T) {
 		h.deliver(1, 1)
 		h.decide(1, 1)
 		assert.True(t, h.batch(1, wire.BatchWindow+1).sealed)
-		_, _, err = h.Append("", value)
+		_, err = h.offer("", value)
 		assert.NoError(t, err)
 	}
 }

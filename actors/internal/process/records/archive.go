@@ -32,3 +32,6 @@ func (a Archive) Put(key string, data []byte) { a.store.put(a.prefix+key, data) 
 
 // Delete removes a record.
 func (a Archive) Delete(key string) { a.store.put(a.prefix+key, tombstone) }
+
+// Commits counts the times that the store's changes have become durable.
+func (a Archive) Commits() uint64 { return a.store.commits }

@@ -32,6 +32,7 @@ type Changes struct {
 // its source is a panic here, which halts the process before anything of the turn gets out.
 type Store struct {
 	source  Source
+	commits uint64
 	changes Changes
 	pending map[string][]byte
 	large   map[messages.Scope]Ending // of results that are dear to read
@@ -141,4 +142,5 @@ func (s *Store) Commit(commit func(Changes) error) {
 	s.changes = Changes{lists.Emptied(c.Steps), lists.Emptied(c.Results), lists.Emptied(c.List)}
 	s.others = false
 	clear(s.pending)
+	s.commits++
 }

@@ -31,7 +31,8 @@ func (defaults) Resync(messages.ID)             {}
 func (defaults) Run()                           {}
 func (defaults) Slack() sequencer.Slack         { return sequencer.Slack{} }
 func (defaults) Describe(*messages.Status)      {}
-func (defaults) Erase()                         {}
+func (defaults) Erase() bool                    { return true }
+func (defaults) Erased() bool                   { return false }
 
 // PlainRole is what a part's role does unless it says otherwise.
 type PlainRole struct{ idle }

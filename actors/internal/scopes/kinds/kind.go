@@ -83,8 +83,10 @@ type Parenting interface {
 	// Slack says how long its children's relays can wait for a commit.
 	Slack() sequencer.Slack
 	Describe(*messages.Status)
-	// Erase deletes the scope's archive.
-	Erase()
+	// Erase deletes the archive of a scope that is being closed, and reports whether it is done. If
+	// not, Run goes on with that over later commits, until the scope is Erased.
+	Erase() bool
+	Erased() bool
 }
 
 // Poll returns a call's answer, once it is known.

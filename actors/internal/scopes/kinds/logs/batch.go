@@ -15,9 +15,9 @@ type batch struct {
 	number uint64
 
 	// At the origin.
-	added        []byte
-	items, bytes int
-	sealed       bool
+	added  []byte
+	items  int
+	sealed bool
 
 	data      []byte
 	delivered bool
@@ -42,10 +42,10 @@ func (b *batch) Open(cfg parts.Config, host kinds.Host) {
 	b.Init(cfg, host, func(*parts.Part) parts.Role { return b })
 }
 
-func (b *batch) Add(item []byte)                        { b.Host.Perform(kinds.Action{Op: kinds.OpAdd, Data: item}) }
-func (b *batch) Seal()                                  { b.Host.Perform(kinds.Action{Op: kinds.OpPropose}) }
-func (b *batch) Added() (items, bytes int, sealed bool) { return b.items, b.bytes, b.sealed }
-func (b *batch) Delivered() ([]byte, bool)              { return b.data, b.delivered }
+func (b *batch) Add(item []byte)                              { b.Host.Perform(kinds.Action{Op: kinds.OpAdd, Data: item}) }
+func (b *batch) Seal()                                        { b.Host.Perform(kinds.Action{Op: kinds.OpPropose}) }
+func (b *batch) Added() (data []byte, items int, sealed bool) { return b.added, b.items, b.sealed }
+func (b *batch) Delivered() ([]byte, bool)                    { return b.data, b.delivered }
 
 // HoldEcho keeps this process from echoing a peer's batch that has just been opened. All else goes
 // on, so the batch may be delivered without it. One that was replayed is not held.
@@ -71,13 +71,13 @@ func (b *batch) Start() {
 func (b *batch) Perform(act kinds.Action) {
 	switch act.Op {
 	case kinds.OpAdd:
-		b.added, b.items, b.bytes = append(b.added, act.Data...), b.items+1, b.bytes+len(act.Data)
+		b.added, b.items = append(b.added, act.Data...), b.items+1
 	case kinds.OpHoldEcho, kinds.OpReleaseEcho:
 		b.held = act.Op == kinds.OpHoldEcho
 		b.Main().HoldEchoes(b.held)
 	default:
 		say := b.Main().Statements()
-		say.Payloads, b.added, b.sealed = append(say.Payloads, b.added), nil, true
+		say.Payloads, b.sealed = append(say.Payloads, b.added), true
 	}
 }
 

@@ -1,0 +1,54 @@
+package sequencer
+
+import (
+	"slices"
+
+	"github.com/shunbft/shun/internal/probe"
+	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/messages/wire"
+)
+
+// propose broadcasts a vector for the next epoch, if any batch is delivered past the cut. It
+// reports whether it did.
+func (s *Sequencer) propose() bool {
+	at := s.cfg.Ledger.At()
+	if s.proposed > at.Epoch {
+		return false
+	}
+	vector := slices.Clone(at.Cut)
+	for origin := range s.cfg.Committee.Everyone().All() {
+		for _, ok := s.delivered(origin, vector[origin-1]+1); ok; _, ok = s.delivered(origin, vector[origin-1]+1) {
+			vector[origin-1]++
+		}
+	}
+	if slices.Equal(vector, at.Cut) {
+		return false
+	}
+	if s.linger.holdsVector(s.expected(vector)) {
+		probe.Emit(s.cfg.Tracer, probe.Lingered{Vector: true})
+		return false
+	}
+	if s.proposed = at.Epoch + 1; s.epochs[s.proposed] == nil {
+		s.cfg.Host.Open(wire.EpochScope(s.cfg.Name, s.proposed))
+	}
+	s.epochs[s.proposed].Propose(at.Cut, vector)
+	return true
+}
+
+// expected returns the origins that are likely to add to a vector soon: their next batch has
+// begun, or they are peers that had one in the last epoch and have none in this.
+func (s *Sequencer) expected(vector wire.Cut) (origins messages.Set) {
+	for origin := range s.cfg.Committee.Everyone().All() {
+		due := origin != s.cfg.Self && s.linger.last.origins.Has(origin) && vector[origin-1] == s.cfg.Ledger.At().Cut[origin-1]
+		if due || s.begun(origin, vector[origin-1]+1) {
+			origins = origins.With(origin)
+		}
+	}
+	return origins
+}
+
+// begun reports whether this process has heard of a batch, or sent it if it is its own.
+func (s *Sequencer) begun(origin messages.ID, number uint64) bool {
+	b := s.batches[batchID{origin, number}]
+	return b != nil && (origin != s.cfg.Self || isSealed(b))
+}

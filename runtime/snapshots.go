@@ -1,0 +1,156 @@
+package runtime
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/bits"
+	"time"
+
+	"github.com/shunbft/shun/messages"
+)
+
+// A snapshot goes to and from the store in parts, so that no copy of a large state is in memory.
+// The machine is held up only while more than maxParts wait for the disk.
+const partSize, maxParts = 1 << 20, 8
+
+// snapshotWriter gives a log the snapshot after an entry.
+type snapshotWriter struct {
+	ctx     context.Context
+	log     *Log
+	part    messages.SaveSnapshot
+	replies []chan messages.Reply
+	err     error
+}
+
+func (w *snapshotWriter) Write(data []byte) (n int, err error) {
+	for w.err == nil && n < len(data) {
+		if len(w.part.Snapshot) == partSize {
+			w.send(true)
+			w.wait(maxParts)
+		}
+		taken := min(len(data)-n, partSize-len(w.part.Snapshot))
+		w.part.Snapshot, n = append(w.part.Snapshot, data[n:n+taken]...), n+taken
+	}
+	return n, w.err
+}
+
+func (w *snapshotWriter) send(more bool) {
+	replies := make(chan messages.Reply, 1)
+	w.part.More, w.replies = more, append(w.replies, replies)
+	w.log.node.process.Submit(w.ctx, w.part, func(r messages.Reply) { replies <- r })
+	if w.part.Offset += uint64(len(w.part.Snapshot)); more {
+		w.part.Snapshot = make([]byte, 0, partSize)
+	}
+}
+
+// wait waits until at most so many parts are under way.
+func (w *snapshotWriter) wait(parts int) {
+	for ; w.err == nil && len(w.replies) > parts; w.replies = w.replies[1:] {
+		_, w.err = await[messages.Done](w.ctx, w.log.node, w.replies[0])
+	}
+}
+
+// snapshot gives the log the snapshot that is due, or skips it if there is no time for it.
+func (r *Replica[R]) snapshot(ctx context.Context, rank uint8) error {
+	began := time.Now()
+	if !r.pace.allows(began, rank) {
+		_, err := ask[messages.Done](ctx, r.log.node, messages.SkipSnapshot{Log: r.log.name, Index: r.applied})
+		return err
+	}
+	w := &snapshotWriter{ctx: ctx, log: r.log, part: messages.SaveSnapshot{Log: r.log.name, Index: r.applied}}
+	r.state.Lock()
+	err := r.machine.Snapshot(w)
+	r.state.Unlock()
+	if err != nil && w.err == nil {
+		return fmt.Errorf("taking the snapshot after entry %d: %w", r.applied, err)
+	}
+	if w.err == nil {
+		w.send(false)
+	}
+	w.wait(0)
+	r.pace.took(began, time.Now())
+	return w.err
+}
+
+// snapshotPace keeps snapshots to about half of a replica's time. It doubles their spacing, and
+// does not just leave some out, so that replicas of unequal speed have the rarer ones in common.
+type snapshotPace struct {
+	doublings int
+	ended     time.Time
+	lasted    time.Duration
+}
+
+// quickSnapshot is not worth skipping. It is mostly the wait for the commit.
+const quickSnapshot = 50 * time.Millisecond
+
+// needed lowers the doublings by one each time that the rest since the last snapshot doubles.
+func (p *snapshotPace) needed(now time.Time) int {
+	if p.lasted < quickSnapshot {
+		return 0
+	}
+	return max(p.doublings-bits.Len64(uint64(now.Sub(p.ended)/p.lasted/2)), 0)
+}
+
+func (p *snapshotPace) allows(now time.Time, rank uint8) bool {
+	return rank == 0 || int(rank) > p.needed(now)
+}
+
+func (p *snapshotPace) took(began, ended time.Time) {
+	doublings := p.needed(began)
+	if began.Sub(p.ended) < ended.Sub(began) {
+		doublings++
+	}
+	*p = snapshotPace{min(doublings, 64), ended, ended.Sub(began)}
+}
+
+// snapshotReader reads the snapshot of which it has a part.
+type snapshotReader struct {
+	ctx    context.Context
+	log    *Log
+	part   messages.SnapshotPart
+	number uint64
+	err    error
+}
+
+func (s *snapshotReader) Read(data []byte) (int, error) {
+	for s.err == nil && len(s.part.Data) == 0 {
+		if s.part.Last {
+			return 0, io.EOF
+		}
+		s.number++
+		s.fetch()
+	}
+	n := copy(data, s.part.Data)
+	s.part.Data = s.part.Data[n:]
+	return n, s.err
+}
+
+func (s *snapshotReader) fetch() {
+	s.part, s.err = ask[messages.SnapshotPart](s.ctx, s.log.node, messages.ReadSnapshot{Log: s.log.name, Index: s.part.Index, Part: s.number})
+}
+
+// restore has the machine go on from the log's latest checkpoint. If the log skips meanwhile, it
+// starts over, and no reader sees the state in between.
+func (r *Replica[R]) restore(ctx context.Context) error {
+	r.state.Lock()
+	defer r.state.Unlock()
+	for {
+		s := &snapshotReader{ctx: ctx, log: r.log}
+		if s.fetch(); s.err != nil || s.part.Index <= r.applied && len(s.part.Data) == 0 {
+			return s.err
+		}
+		index := s.part.Index
+		switch err := r.machine.Restore(s); {
+		case errors.Is(s.err, messages.ErrTrimmed):
+		case s.err != nil:
+			return s.err
+		case err != nil:
+			return fmt.Errorf("restoring the snapshot after entry %d: %w", index, err)
+		default:
+			r.skipTo(index)
+			return nil
+		}
+	}
+}
