@@ -2,7 +2,9 @@ package api
 
 import (
 	"bufio"
+	"crypto/tls"
 	"io"
+	"log"
 	"net"
 	"net/http"
 	"strings"
@@ -128,5 +130,22 @@ func TestRefusedClientsThatNeverSendTheirBodyHoldNoPlace(t *testing.T) {
 		}
 		require.NoError(t, server.Close())
 		time.Sleep(time.Second) // net/http pauses before it closes such a connection
+	})
+}
+
+func TestSilentHTTPSClientDoesNotHoldUpTheNext(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const most = spareConns + 1
+		port := &backlog{waiting: make(chan net.Conn, most)}
+		server := &http.Server{ReadHeaderTimeout: time.Hour, ErrorLog: log.New(io.Discard, "", 0)}
+		go NewListener(tls.NewListener(port, new(tls.Config)), most).Serve(server) //nolint:errcheck // It ends with Close.
+		start, first := time.Now(), port.get("")
+		for range most - 1 {
+			port.get("")
+		}
+		require.Zero(t, <-first)
+		require.Equal(t, grace, time.Since(start))
+		synctest.Wait()
+		require.NoError(t, server.Close())
 	})
 }

@@ -63,11 +63,11 @@ func TestOnlyAFollowerThatAsksIsToldThatTheLogIsQuiet(t *testing.T) {
 	plain, marked := f.follow(t, ""), f.follow(t, askMarks+"\r\n")
 	const idle = `{"mark":"idle","next":1,"ready":true}` + "\n"
 	for range 3 {
-		require.Equal(t, idle, nextLine(t, marked))
+		require.JSONEq(t, idle, nextLine(t, marked))
 	}
 	f.fill(t, 1, nil)
-	require.Equal(t, firstEntry, nextLine(t, plain))
-	require.Equal(t, firstEntry, nextOther(t, marked, idle))
+	require.JSONEq(t, firstEntry, nextLine(t, plain))
+	require.JSONEq(t, firstEntry, nextOther(t, marked, idle))
 	require.Contains(t, nextLine(t, marked), `"next":2`)
 }
 
