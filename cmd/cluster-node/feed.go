@@ -39,7 +39,7 @@ func (c *appendCommand) appendLines(ctx context.Context, con console, format lin
 	case err != nil:
 		return fmt.Errorf("%w; %d lines are done, and the rest were not appended", err, f.done)
 	case f.failed > 0:
-		return fmt.Errorf("%d of %d lines got no index", f.failed, f.done)
+		return fmt.Errorf("%d of %d lines got no index; do not repeat them, but look for them in the log", f.failed, f.done)
 	}
 	return nil
 }
@@ -137,7 +137,7 @@ func appendAll(ctx context.Context, node client.Node, items []messages.Item) ([]
 		return node.AppendAll(ctx, items)
 	}
 	index, err := node.Append(ctx, items[0].Key, items[0].Value)
-	if errors.Is(err, messages.ErrExpired) || errors.Is(err, messages.ErrOutcomeUnknown) {
+	if unrepeatable(err) {
 		return []messages.Outcome{{Err: err}}, nil
 	}
 	return []messages.Outcome{{Index: index}}, err

@@ -87,10 +87,18 @@ func (c *appendCommand) Run(ctx context.Context, con console) error {
 	if committed && err != nil {
 		return fmt.Errorf("the node says that the entry is committed, but no receipt was saved: %w", err)
 	}
+	if unrepeatable(err) {
+		return fmt.Errorf("%w; do not repeat it, but look for it in the log", err)
+	}
 	if errors.Is(err, errGaveUp) || errors.Is(err, messages.ErrClosed) || errors.Is(err, client.ErrNoAnswer) {
 		return fmt.Errorf("%w; an entry that reached the node may still be committed: %s", err, advice)
 	}
 	return err
+}
+
+// unrepeatable reports that a keyed entry may be in the log, though its key is forgotten.
+func unrepeatable(err error) bool {
+	return errors.Is(err, messages.ErrExpired) || errors.Is(err, messages.ErrOutcomeUnknown)
 }
 
 type readCommand struct {
