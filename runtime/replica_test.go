@@ -1,6 +1,7 @@
 package runtime_test
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/shunbft/shun/internal/testkit"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
 )
@@ -270,4 +272,24 @@ func TestReplicateRestoresAStartAtIndexZeroBeforeItReturns(t *testing.T) {
 	require.ErrorIs(t, err, broken)
 	r := c.replicate(1, new(tape), start)
 	r.ReadLocal(func() { assert.Equal(t, "seed", string(r.tape.text)) })
+}
+
+func TestASnapshotOfManyPartsIsRestoredWhole(t *testing.T) {
+	cluster, err := runtime.NewCluster(1)
+	require.NoError(t, err)
+	defer func() { assert.NoError(t, cluster.Close()) }()
+	node, first, second := cluster.Nodes()[0], new(tape), new(tape)
+	r, err := runtime.Replicate(t.Context(), node, logName, first, runtime.WithCheckpoints(11, 0, 0))
+	require.NoError(t, err)
+	chance := testkit.NewChance(1)
+	for range 12 {
+		_, err := r.Execute(t.Context(), "", chance.Bytes(messages.MaxPayload))
+		require.NoError(t, err)
+	}
+	require.NoError(t, r.Close())
+	r, err = runtime.Replicate(t.Context(), node, logName, second)
+	require.NoError(t, err)
+	require.NoError(t, r.Close())
+	assert.Equal(t, [2]int{1, 1}, [2]int{second.restored, second.applied})
+	assert.True(t, bytes.Equal(first.text, second.text))
 }

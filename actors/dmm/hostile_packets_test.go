@@ -121,11 +121,17 @@ func (g *inventor) ofLog(p *wire.Packet) {
 		if r.IntN(2) == 0 {
 			m.Checkpoints = g.claim.Checkpoints
 		}
+		if seen := g.claim.Detail; seen != nil && r.IntN(8) > 0 {
+			m.Detail = &wire.Detail{Start: oneOf(r, seen.Start, seen.Start, seen.Start, wire.Start{}), Marks: oneOf(r, seen.Marks, nil)}
+			for _, e := range g.claim.Checkpoints[:r.IntN(len(g.claim.Checkpoints)+1)] {
+				m.Detail.Answers = append(m.Detail.Answers, wire.Answer{Checkpoint: e, Digest: wire.Digest{oneOf[byte](r, 0, 1)}})
+			}
+		}
 		p.Claim = m
 	case 1:
 		p.Fetch = &wire.Fetch{From: g.near(g.claim.FirstPiece)}
 		if r.IntN(2) == 0 && len(g.claim.Checkpoints) > 0 {
-			p.Fetch = &wire.Fetch{Checkpoint: oneOf(r, g.claim.Checkpoints...), From: g.near(0)}
+			p.Fetch = &wire.Fetch{Checkpoint: oneOf(r, g.claim.Checkpoints...), From: oneOf(r, g.near(0), wire.Manifest)}
 		}
 	case 2:
 		p.Page = &wire.LogPage{Fetch: g.fetch, Gone: r.IntN(3) == 0, Pieces: oneOf(r, g.pieces, nil, [][]byte{g.junk(0, 1, 2, 30), nil})}

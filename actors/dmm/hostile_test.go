@@ -70,7 +70,7 @@ func newSiege(t *testing.T, seed uint64, total map[string]int) *siege {
 	for _, s := range g.stations[:3] {
 		g.watch(s)
 	}
-	config := messages.LogConfig{Keep: oneOf[uint64](r, 0, 6), CheckpointEntries: 8}
+	config := messages.LogConfig{Keep: oneOf[uint64](r, 0, 6), CheckpointEntries: 8, Version: messages.LogVersion(1 + seed%2)}
 	g.askAll(messages.OpenLog{Name: logName, Config: config})
 	return g
 }

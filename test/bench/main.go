@@ -41,6 +41,8 @@ type options struct {
 	MemProfile string                   `placeholder:"FILE" help:"Write a heap profile, with all allocations of the run."`
 	Timeout    time.Duration            `default:"30m" help:"Give up after this long."`
 	Child      int                      `hidden:"" help:"Act as the memory section's child process, at this size."`
+	State      int                      `hidden:"" help:"Act as a member whose state has so many KiB."`
+	Folder     string                   `hidden:"" help:"That member's folder."`
 }
 
 // Validate is called by the command line's parser.
@@ -89,6 +91,9 @@ var sections = []section{
 	{"log-catchup", []int{4}, each((*bench).logCatchUp)},
 	{"log-link", []int{2}, (*bench).longLink},
 	{"log-library", []int{4}, each((*bench).logLibrary)},
+	{"log-share", []int{4}, each((*bench).logShare)},
+	{"log-state", []int{4}, each((*bench).logState)},
+	{"log-slow", []int{4}, each((*bench).logSlow)},
 	{"log-long", []int{4}, each((*bench).logLong)},
 }
 
@@ -155,6 +160,9 @@ func run(o options) error {
 	defer cancel()
 	if o.Child != 0 {
 		return reportFootprint(ctx, o.Child, o.Sharing[0], os.Stdout)
+	}
+	if o.State != 0 {
+		return serveState(ctx, o.State, o.Folder)
 	}
 	b, start := &bench{options: o}, time.Now()
 	err := profiled(o.CPUProfile, o.MemProfile, func() error { return b.runSections(ctx) })

@@ -94,11 +94,14 @@ func (b *bench) withSystem(ctx context.Context, s system, n int, network *proxy.
 
 // withShun runs f on a new cluster of cluster-node, and fails if any node reports a peer.
 func (b *bench) withShun(ctx context.Context, n, keep int, network *proxy.Network, f func(*rig.Shun) error) error {
-	program, err := b.nodeProgram(ctx)
-	if err != nil {
+	return b.withMembers(ctx, rig.Config{N: n, Network: network}, keep, f)
+}
+
+func (b *bench) withMembers(ctx context.Context, cfg rig.Config, keep int, f func(*rig.Shun) error) (err error) {
+	if cfg.Program, err = b.nodeProgram(ctx); err != nil {
 		return err
 	}
-	s, err := rig.StartShun(ctx, rig.Config{Program: program, N: n, Network: network}, keep)
+	s, err := rig.StartShun(ctx, cfg, keep)
 	if err != nil {
 		return err
 	}

@@ -41,6 +41,8 @@ type Plan struct {
 	InFlight, Bytes int
 	// WarmUp comes before the span, and is not timed.
 	WarmUp, Span time.Duration
+	// Every, unless zero, is the least time from the start of a client's write to that of its next.
+	Every time.Duration
 }
 
 // Result is what a run achieved.
@@ -78,7 +80,9 @@ func Run(ctx context.Context, t Target, p Plan) (Result, error) {
 					return
 				}
 				now := time.Since(start)
-				answers[i], began = append(answers[i], answer{now, now - began}), now
+				answers[i] = append(answers[i], answer{now, now - began})
+				time.Sleep(began + p.Every - now)
+				began = max(now, began+p.Every)
 				if p.InFlight < len(t.Servers) {
 					server++ // too few clients to give each server its own
 				}

@@ -10,9 +10,10 @@ import (
 	"time"
 )
 
-// Network is a set of proxies with one delay. It limits no rate, and loses nothing.
+// Network is a set of proxies with one delay. It loses nothing.
 type Network struct {
 	delay   time.Duration
+	rate    int // bytes a second on each connection, each way, or zero
 	carried atomic.Uint64
 	ctx     context.Context
 	stop    context.CancelFunc
@@ -23,6 +24,13 @@ type Network struct {
 func New(delay time.Duration) *Network {
 	n := &Network{delay: delay}
 	n.ctx, n.stop = context.WithCancel(context.Background())
+	return n
+}
+
+// NewSlow returns a network with no delay, whose connections each carry so many bytes a second.
+func NewSlow(rate int) *Network {
+	n := New(0)
+	n.rate = rate
 	return n
 }
 
@@ -93,7 +101,15 @@ func (n *Network) carry(ctx context.Context, to, from net.Conn) {
 			}
 		}
 	})
+	var free time.Time
 	for c := range chunks {
+		if n.rate > 0 {
+			if free.After(c.due) {
+				c.due = free
+			}
+			c.due = c.due.Add(time.Duration(len(c.data)) * time.Second / time.Duration(n.rate))
+			free = c.due
+		}
 		time.Sleep(time.Until(c.due))
 		if _, err := to.Write(c.data); err != nil {
 			return

@@ -2,6 +2,7 @@
 package rig
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,6 +30,10 @@ type Config struct {
 	N       int
 	// Network, unless nil, carries all that the nodes send each other.
 	Network *proxy.Network
+	// Inbound, unless nil, carries instead what is sent to the last node.
+	Inbound *proxy.Network
+	// Member, unless empty, is the command that runs a folder of Shun's, in place of Program's.
+	Member []string
 }
 
 // Cluster is the processes of one system. Its nodes count from 0.
@@ -82,8 +87,12 @@ func (c *Cluster) apiAddress(i int) string  { return address(c.basePort + c.N + 
 func (c *Cluster) routes() (routes []string, err error) {
 	for i := range c.N {
 		route := c.peerAddress(i)
-		if c.Network != nil {
-			if route, err = c.Network.Front(route); err != nil {
+		network := c.Network
+		if i == c.N-1 {
+			network = cmp.Or(c.Inbound, network)
+		}
+		if network != nil {
+			if route, err = network.Front(route); err != nil {
 				return nil, err
 			}
 		}
@@ -111,11 +120,15 @@ func (c *Cluster) tool(ctx context.Context, args ...string) (string, error) {
 func (c *Cluster) logPath(i int) string { return filepath.Join(c.dir, fmt.Sprint("output", i)) }
 
 func (c *Cluster) spawn(ctx context.Context, i int, args ...string) error {
+	return c.start(i, c.command(ctx, args...))
+}
+
+func (c *Cluster) start(i int, cmd *exec.Cmd) error {
 	log, err := os.Create(c.logPath(i))
 	if err != nil {
 		return err
 	}
-	p := &process{c.command(ctx, args...), make(chan struct{})}
+	p := &process{cmd, make(chan struct{})}
 	p.Stdout, p.Stderr = log, log
 	if err := errors.Join(p.Start(), log.Close()); err != nil {
 		return err

@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -117,7 +118,15 @@ func (s *Shun) Reroute(ctx context.Context, network *proxy.Network, up int) (err
 
 // Start starts a node that is down, and does not wait for it.
 func (s *Shun) Start(ctx context.Context, i int) error {
+	if len(s.Member) > 0 {
+		return s.start(i, exec.CommandContext(ctx, s.Member[0], slices.Concat(s.Member[1:], []string{s.file(i, "")})...))
+	}
 	return s.spawn(ctx, i, "run", "--dir", s.file(i, ""))
+}
+
+// Set adds a line to a node's cluster file, for its next start.
+func (s *Shun) Set(i int, line string) error {
+	return edit(s.file(i, "cluster.toml"), func(text string) (string, error) { return line + "\n" + text, nil })
 }
 
 // Log returns the log, as the first few nodes serve it.
