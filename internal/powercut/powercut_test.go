@@ -26,14 +26,13 @@ func start(t *testing.T, from Image) bench {
 
 func (b bench) path(name string) string { return filepath.Join(b.root, name) }
 
-func (b bench) put(name, data string) *File {
+func (b bench) put(name, data string) {
 	file, err := b.Create(b.path(name))
 	require.NoError(b.t, err)
 	b.t.Cleanup(func() { require.NoError(b.t, file.Close()) })
 	_, err = file.Write([]byte(data))
 	require.NoError(b.t, err)
 	require.NoError(b.t, file.Sync())
-	return file
 }
 
 // outcomes returns each set of files that many cuts leave.
