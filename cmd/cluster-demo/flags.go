@@ -22,6 +22,7 @@ type runFlags struct {
 	Parallel int           `default:"1" help:"Instances or appends that each process keeps in flight."`
 	Faulty   []string      `placeholder:"ID:FAULT" help:"Faulty processes, such as 4:liar. Faults: ${faults}."`
 	Late     []string      `placeholder:"ID" help:"Processes that make their calls only once all else has come to rest."`
+	Older    []string      `placeholder:"ID" help:"Processes with the rules and the wire level of the release before."`
 	Coin     string        `default:"optimistic" enum:"optimistic,always" help:"When agreements run the coin: optimistic (from round 3) or always."`
 	Sharing  string        `default:"paper" enum:"paper,direct" help:"How secrets are shared, in coins too: paper, or direct, which is much cheaper."`
 	Seed     *uint64       `placeholder:"S" help:"Run in the deterministic simulator, with this seed."`
@@ -60,12 +61,8 @@ func (f *runFlags) scenario(protocol sim.Protocol) (sim.Scenario, error) {
 			return s, fmt.Errorf("--schedule: %w", err)
 		}
 	}
-	for _, text := range f.Late {
-		id, err := parseID(s.Committee, text)
-		if err != nil {
-			return s, fmt.Errorf("--late: %w", err)
-		}
-		s.Late = s.Late.With(id)
+	if err := cmp.Or(parseSet(s.Committee, "--late", f.Late, &s.Late), parseSet(s.Committee, "--older", f.Older, &s.Older)); err != nil {
+		return s, err
 	}
 	if s.Faults, err = parseFaults(s.Committee, f.Faulty); err != nil {
 		return s, fmt.Errorf("--faulty: %w", err)
@@ -81,6 +78,19 @@ func parseID(c messages.Committee, text string) (messages.ID, error) {
 	}
 	return messages.ID(id), nil
 }
+
+func parseSet(c messages.Committee, flag string, texts []string, set *messages.Set) error {
+	for _, text := range texts {
+		id, err := parseID(c, text)
+		if err != nil {
+			return fmt.Errorf("%s: %w", flag, err)
+		}
+		*set = set.With(id)
+	}
+	return nil
+}
+
+func setText(s messages.Set) string { return strings.Trim(s.String(), "{}") }
 
 func parseFaults(c messages.Committee, entries []string) (map[messages.ID]sim.Fault, error) {
 	faults := map[messages.ID]sim.Fault{}
@@ -103,12 +113,17 @@ func parseFaults(c messages.Committee, entries []string) (map[messages.ID]sim.Fa
 	return faults, nil
 }
 
+// noValue marks a flag that takes none. No argument of a command can hold it.
+const noValue = "\x00"
+
 // replayCommand returns the command line that simulates a scenario.
 func replayCommand(s sim.Scenario) string {
 	words := []string{"cluster-demo", string(s.Protocol), "-n", strconv.Itoa(s.Committee.N)}
 	add := func(needed bool, flag, value string) {
 		switch {
 		case !needed:
+		case value == noValue:
+			words = append(words, flag)
 		case strings.HasPrefix(value, "-"): // or it would be read as a flag
 			words = append(words, flag+"="+shellQuote(value))
 		default:
@@ -123,20 +138,19 @@ func replayCommand(s sim.Scenario) string {
 	add(s.Sharing != messages.SharingPaper, "--sharing", s.Sharing.String())
 	add(s.Inputs != nil, "--inputs", strings.Join(s.Inputs, ","))
 	add(faults != nil, "--faulty", strings.Join(faults, ","))
-	add(s.Late != 0, "--late", strings.Trim(s.Late.String(), "{}"))
+	add(s.Late != 0, "--late", setText(s.Late))
+	add(s.Older != 0, "--older", setText(s.Older))
 	add(s.Coins != messages.CoinOptimistic, "--coin", s.Coins.String())
 	add(s.Count > 1, "--count", strconv.Itoa(s.Count))
 	add(s.Parallel > 1, "--parallel", strconv.Itoa(s.Parallel))
-	add(s.Log.Keep > 0, "--keep", strconv.FormatUint(s.Log.Keep, 10))
-	add(s.Log.Checkpoint > 0, "--checkpoint", strconv.FormatUint(s.Log.Checkpoint, 10))
-	add(s.Log.Retry > 0, "--retry", strconv.Itoa(s.Log.Retry))
+	replayLog(s.Log, add)
 	replayWorld(s, add)
 	add(true, "--seed", strconv.FormatUint(s.Seed, 10))
 	add(true, "--schedule", s.Schedule.Name)
 	return strings.Join(words, " ")
 }
 
-var plainWord = regexp.MustCompile(`^[\w,:.-]+$`)
+var plainWord = regexp.MustCompile(`^[\w,:.=-]+$`)
 
 func shellQuote(word string) string {
 	if plainWord.MatchString(word) {

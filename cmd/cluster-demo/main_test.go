@@ -208,7 +208,7 @@ func TestTheReplayCommandRepeatsTheRun(t *testing.T) {
 		}
 	}
 	for seed := uint64(1); len(scenarios) < 19; seed++ {
-		if s := sim.Draw(seed); s.Committee.N == 4 && s.Late != 0 && min(s.Log.Keep, s.Log.Checkpoint) > 0 && s.Log.Retry > 0 {
+		if s := sim.Draw(seed); s.Committee.N == 4 && s.Late != 0 && min(s.Log.Keep, s.Log.Checkpoint) > 0 && s.Log.Retry > 0 && s.Log.Limits != (sim.LogLimits{}) {
 			scenarios = append(scenarios, s)
 		}
 	}

@@ -42,7 +42,7 @@ func (o *odds) add(r *sim.Result, coins int) {
 
 // coinTally is a sweep's coins on one sharing at one size, beside their bounds. The odds
 // are those of the coin runs, spoiled rounds included. Spoiled counts the coin rounds of
-// every protocol, and MostSpoiled those of any one scope.
+// every protocol, and MostSpoiled those of any one series or binary agreement.
 type coinTally struct {
 	Runs int `json:"runs"`
 	odds
@@ -62,19 +62,19 @@ func (t *coinTally) add(s sim.Scenario, r *sim.Result) {
 	if s.Protocol == sim.Coin && r.Err() == nil {
 		t.odds.add(r, s.Count)
 	}
-	byScope := map[sim.Spoiled]int{}
+	byPart := map[sim.Spoiled]int{}
 	for _, at := range r.Spoiled {
 		if at.Scope.Kind != messages.KindSharing {
 			at.Round = 0
-			byScope[at]++
-			t.Spoiled, t.MostSpoiled = t.Spoiled+1, max(t.MostSpoiled, byScope[at])
+			byPart[at]++
+			t.Spoiled, t.MostSpoiled = t.Spoiled+1, max(t.MostSpoiled, byPart[at])
 		}
 	}
 }
 
 func printTallies(w io.Writer, tallies map[string]map[int]*coinTally) {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', tabwriter.AlignRight)
-	fmt.Fprintln(table, "sharing\tn\truns\tflips\tall 0\tall 1\tbound\tspoiled rounds\tmost in a scope\tbound\t")
+	fmt.Fprintln(table, "sharing\tn\truns\tflips\tall 0\tall 1\tbound\tspoiled rounds\tmost in a part\tbound\t")
 	for _, sharing := range slices.Sorted(maps.Keys(tallies)) {
 		for _, n := range slices.Sorted(maps.Keys(tallies[sharing])) {
 			t := tallies[sharing][n]

@@ -33,6 +33,7 @@ type summary struct {
 	Outputs  map[messages.ID][]output `json:"outputs"`
 	Subsets  []subsetSummary          `json:"subsets,omitempty"`
 	Log      logSummary               `json:"log,omitzero"`
+	Crossed  map[string]int           `json:"crossed,omitempty"`
 	Mishaps  mishapSummary            `json:"mishaps,omitzero"`
 	Checks   []checkSummary           `json:"checks"`
 
@@ -141,7 +142,7 @@ func (o outcome) summary() summary {
 	sum := summary{
 		Protocol: s.Protocol, N: s.Committee.N, T: s.Committee.T, Sharing: s.Sharing.String(), Faulty: s.Faulty(), OK: r.Err() == nil,
 		Outputs: map[messages.ID][]output{}, Subsets: o.subsets(), Log: logSummary(r.Log), Mishaps: mishapSummary(r.Mishaps), Shunned: [][2]int{},
-		Rounds: r.Rounds, Coins: r.Coins, Spoiled: len(r.Spoiled),
+		Crossed: r.Crossed, Rounds: r.Rounds, Coins: r.Coins, Spoiled: len(r.Spoiled),
 		Messages: r.Messages, Bytes: r.Bytes, Actors: r.Actors, ElapsedMS: milliseconds(r.Elapsed),
 	}
 	for id, replies := range r.Outputs {
@@ -176,6 +177,9 @@ func (o outcome) print(w io.Writer) {
 	if s.Sharing != messages.SharingPaper {
 		where = fmt.Sprintf("%v sharing, %s", s.Sharing, where)
 	}
+	if s.Log.Version > 1 {
+		where = fmt.Sprintf("version %d, %s", s.Log.Version, where)
+	}
 	fmt.Fprintf(w, "%s: n = %d, t = %d, %s\n\n", s.Protocol, s.Committee.N, s.Committee.T, where)
 	printOutputs(w, s, r)
 	fmt.Fprintln(w)
@@ -190,6 +194,9 @@ func (o outcome) print(w io.Writer) {
 	if s.Protocol == sim.Log {
 		row("log", "%s", logSummary(r.Log).epochs())
 		row("", "%s", logSummary(r.Log).catchingUp())
+	}
+	for i, boundary := range slices.Sorted(maps.Keys(r.Crossed)) {
+		row([...]string{"crossed", ""}[min(i, 1)], "%s, %s", boundary, count(r.Crossed[boundary], "time"))
 	}
 	if r.Rounds > 0 {
 		row("rounds", "%d at most", r.Rounds)
@@ -251,7 +258,7 @@ func shunners(r *sim.Result, liar messages.ID) (by messages.Set) {
 
 // listOf returns a set in words, such as "1, 2 and 4".
 func listOf(s messages.Set) string {
-	words := strings.Split(strings.Trim(s.String(), "{}"), ",")
+	words := strings.Split(setText(s), ",")
 	if last := len(words) - 1; last > 0 {
 		return strings.Join(words[:last], ", ") + " and " + words[last]
 	}

@@ -98,22 +98,6 @@ func (cmd *broadcastCmd) Run(c console) error {
 	return cmd.play(c, sim.Broadcast, func(int) []string { return cmd.Inputs.whole("hello") })
 }
 
-type logCmd struct {
-	Keep       uint64 `placeholder:"N" help:"Trim all but the last N entries (default: keep all)."`
-	Checkpoint uint64 `placeholder:"N" help:"Entries between checkpoints (default: half of --keep, and at most 65536)."`
-	Retry      int    `placeholder:"K" help:"Give every K-th entry a key, and append it again at the next process (default: none)."`
-	runFlags
-}
-
-func (cmd *logCmd) Run(c console) error {
-	s, err := cmd.scenario(sim.Log)
-	if err != nil {
-		return usageError{err}
-	}
-	s.Log = sim.LogOptions{Keep: cmd.Keep, Checkpoint: cmd.Checkpoint, Retry: cmd.Retry}
-	return cmd.run(c, s)
-}
-
 // play runs one protocol, and prints the outcome.
 func (f *runFlags) play(c console, protocol sim.Protocol, inputs func(n int) []string) error {
 	s, err := f.scenario(protocol)

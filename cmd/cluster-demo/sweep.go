@@ -38,6 +38,9 @@ type sweepSummary struct {
 	Spoiled   int                  `json:"spoiled"`
 	Shunnings int                  `json:"shunnings"`
 	Log       logSummary           `json:"log,omitzero"`
+	// LogVersions counts the logs of each version, and Crossed those that reached each boundary.
+	LogVersions map[messages.LogVersion]int `json:"log_versions,omitempty"`
+	Crossed     crossings                   `json:"crossed,omitempty"`
 	// Odds counts, for each n, how the coins of the coin runs fell.
 	Odds map[int]*odds `json:"odds"`
 	// Sharings holds the coins' figures again, for each sharing and n.
@@ -82,6 +85,7 @@ func (cmd *sweepCmd) Run(c console) error {
 	sum := sweepSummary{
 		Failures: []string{}, Protocols: map[sim.Protocol]int{}, Sizes: map[int]int{},
 		Odds: map[int]*odds{}, Sharings: map[string]map[int]*coinTally{},
+		LogVersions: map[messages.LogVersion]int{}, Crossed: crossings{},
 	}
 	began, meter := time.Now(), newMeter(c.stderr, "runs")
 	failures, finished := filter.Sweep(ctx, cmd.Seed, cmd.Runs, func(s sim.Scenario, r *sim.Result) {
@@ -96,6 +100,7 @@ func (cmd *sweepCmd) Run(c console) error {
 		sum.Failures = append(sum.Failures, replayCommand(f.Scenario))
 		errs = append(errs, fmt.Errorf("seed %d: %w", f.Scenario.Seed, f.Err))
 	}
+	errs = append(errs, sum.Crossed.check(sum.Protocols[sim.Log]))
 	sum.shrink(ctx, failures)
 	if finished < cmd.Runs {
 		errs = append(errs, fmt.Errorf("only %d of %d runs finished: %w", finished, cmd.Runs, context.Cause(ctx)))
@@ -125,7 +130,11 @@ func (sum *sweepSummary) add(s sim.Scenario, r *sim.Result) {
 	sum.Coins += r.Coins
 	sum.Spoiled += len(r.Spoiled)
 	sum.Shunnings += len(r.Shunned)
-	sum.Log.add(r.Log)
+	if s.Protocol == sim.Log {
+		sum.Log.add(r.Log)
+		sum.LogVersions[max(s.Log.Version, 1)]++
+		sum.Crossed.add(r)
+	}
 	sum.Mishaps.add(r.Mishaps)
 	sharing := s.Sharing.String()
 	if sum.Sharings[sharing] == nil {
@@ -154,10 +163,13 @@ func (sum *sweepSummary) print(w io.Writer) {
 	fmt.Fprintf(w, "\n%d steps, %s, %d rounds or sharings spoiled, %s\n",
 		sum.Steps, count(sum.Coins, "coin round"), sum.Spoiled, count(sum.Shunnings, "shunning"))
 	if sum.Log.Epochs > 0 {
-		fmt.Fprintf(w, "In the logs: %s; %s\n", sum.Log.epochs(), sum.Log.catchingUp())
+		fmt.Fprintf(w, "In the logs, %d of version 1 and %d of version 2: %s; %s\n", sum.LogVersions[1], sum.LogVersions[2], sum.Log.epochs(), sum.Log.catchingUp())
 	}
 	if sum.Mishaps != (mishapSummary{}) {
 		fmt.Fprintf(w, "Mishaps: %v\n", sum.Mishaps)
+	}
+	if logs := sum.Protocols[sim.Log]; logs > 0 {
+		sum.Crossed.print(w, logs)
 	}
 	for _, f := range sum.Shrunk {
 		fmt.Fprintf(w, "\nSeed %d, shrunk, fails %s: %s\n%s\n", f.Seed, f.Check, f.Error, f.Replay)

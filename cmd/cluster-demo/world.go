@@ -26,12 +26,8 @@ type worldFlags struct {
 
 func (f *worldFlags) apply(s *sim.Scenario, simulated bool) error {
 	s.Callers = sim.CallerOptions{Series: f.Series, Close: f.Close, Beside: f.Beside, Unused: f.Unused}
-	for _, text := range f.Dealers {
-		id, err := parseID(s.Committee, text)
-		if err != nil {
-			return fmt.Errorf("--dealers: %w", err)
-		}
-		s.Callers.Dealers = s.Callers.Dealers.With(id)
+	if err := parseSet(s.Committee, "--dealers", f.Dealers, &s.Callers.Dealers); err != nil {
+		return err
 	}
 	s.Mishaps = sim.Mishaps{Restarts: f.Restarts, Loss: f.Loss, Repeat: f.Repeat, Burst: f.Burst, Lobby: f.Lobby}
 	if s.Mishaps != (sim.Mishaps{}) && !simulated {
@@ -47,7 +43,7 @@ func replayWorld(s sim.Scenario, add func(needed bool, flag, value string)) {
 	for _, protocol := range o.Beside {
 		beside = append(beside, string(protocol))
 	}
-	add(o.Dealers != 0, "--dealers", strings.Trim(o.Dealers.String(), "{}"))
+	add(o.Dealers != 0, "--dealers", setText(o.Dealers))
 	number("--series", o.Series, 1)
 	add(o.Close != "", "--close", string(o.Close))
 	add(beside != nil, "--beside", strings.Join(beside, ","))

@@ -35,7 +35,7 @@ func (h *harness) startCallers(who messages.Set) {
 	for id := range who.All() {
 		h.callers[id-1].begun = true
 		if h.Protocol == Log {
-			h.engine.call(id, h.openLog())
+			h.openLog(id)
 		}
 		for range min(h.parallel(), plan.own) {
 			h.callNext(id)

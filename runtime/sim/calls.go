@@ -28,7 +28,9 @@ func (h *harness) submit(id messages.ID, request messages.Request) {
 	case messages.Share:
 		c.round = next(messages.KindSharing, m.Series)
 	case messages.Append:
-		c.append = h.history.log.began(id, m)
+		c.append = h.beginAppend(id, m)
+	case messages.OpenLog:
+		h.logCallers[id-1].opening = m
 	case messages.CloseSeries:
 		if h.honest.Has(id) && !m.Scope.Kind.Decides() { // one that has decided is left alone
 			h.history.closed[m.Scope] |= messages.SetOf(id)
@@ -43,6 +45,10 @@ func (h *harness) put(id messages.ID, c *call) {
 	caller, life := &h.callers[id-1], h.lives[id-1]
 	if life != nil {
 		caller.waiting = append(caller.waiting, c)
+	}
+	if l := &h.history.log; c.append != nil {
+		c.append.asked, c.append.takenFrom = c.append.asked+1, l.reached[id-1]
+		defer h.chores.add(func() { c.append.takenBy = l.reached[id-1] }) // its turn is over by then
 	}
 	h.processes[id-1].Submit(context.Background(), c.request, func(r messages.Reply) {
 		if life.speaks() {

@@ -35,7 +35,12 @@ var properties = []property{
 	{name: "order", claim: "All honest processes had the same cut in each epoch, and the same entry at each index.", protocols: logs, check: (*history).order},
 	{name: "continuity", claim: "Every honest process read every index, from 1 to the last, with no gap.", protocols: logs, check: (*history).continuity},
 	{name: "integrity", claim: "No entry of an honest origin was invented or repeated, and each append and retry got its own entry's index.", protocols: logs, check: (*history).integrity},
-	{name: "inclusion", claim: "Every append at an honest process was committed, and returned.", protocols: logs, check: (*history).inclusion, atRest: true},
+	{name: "exactness", claim: "A keyed append made at most one entry, however late a copy came, and none expired too soon.", protocols: logs, check: (*history).exactness,
+		only: func(s Scenario) bool { return s.Log.Version == 2 }},
+	{name: "storage", claim: "All honest processes stored and served the same bytes for each piece and checkpoint.", protocols: logs, check: (*history).storage},
+	{name: "bounds", claim: "No commit, batch, page or claim of an honest process passed its limit.", protocols: logs, check: (*history).bounds},
+	{name: "catching-up", claim: "With no help from their readers, all honest processes reached the same epoch and index, and settled all their entries.", protocols: logs, check: (*history).catchingUp, atRest: true},
+	{name: "inclusion", claim: "Every append at an honest process returned, and was committed unless it said otherwise.", protocols: logs, check: (*history).inclusion, atRest: true},
 	{name: "origin-order", claim: "Each honest origin's entries are in the order in which it took them.", protocols: logs, check: (*history).originOrder},
 	{name: "real-time", claim: "An append that returned before another began has the lower index.", protocols: logs, check: (*history).realTime},
 	{name: "silence", claim: "With nothing to commit, no honest process sent a batch or a vector, and at rest none sent anything.", protocols: logs, check: (*history).silence, atRest: true},
@@ -46,12 +51,13 @@ var properties = []property{
 	{name: "totality", claim: "Outside agreements and forgotten batches, what one honest process delivered or completed all did, and all reconstructed what was opened.", check: (*history).totality, atRest: true},
 	{name: "binding", claim: "No secret came out wrong or split without a new shunning.", protocols: []Protocol{Coin, Share}, check: (*history).binding, atRest: true},
 	{name: "sureness", claim: "No two sure secrets differed, and all honest processes became sure of an honest dealer's own.", protocols: []Protocol{Share}, check: (*history).sureness, direct: true},
+	{name: "dealing", claim: "No secret was wrong at its honest dealer, which shunned somebody for each that was wrong elsewhere: at most t in a row.", protocols: []Protocol{Share}, check: (*history).dealing, atRest: true, direct: true},
 	{name: "fidelity", claim: "Each coin and secret that a caller got follows from what its process reconstructed.", protocols: sharing, check: (*history).fidelity},
-	{name: "spoiling", claim: "At most t(n−t) coin rounds of a scope were spoiled, or t(t+1) on the direct sharing.", protocols: flipping, check: (*history).spoiling},
+	{name: "spoiling", claim: "At most t(n−t) coin rounds of one series or binary agreement were spoiled, or t(t+1) on the direct sharing.", protocols: flipping, check: (*history).spoiling},
 	{name: "cover", claim: "Every honest H lay inside every honest cover.", protocols: flipping, check: (*history).cover},
 	{name: "secrecy", claim: "No honest process revealed a share before its round or sharing had opened, or in a direct coin's sharing that nobody named.", protocols: sharing, check: (*history).secrecy},
 	{name: "durability", claim: "Every restart succeeded, and no process spoke before its commit, contradicted what it had said, or forgot whom it shunned.", check: (*history).durability,
-		only: func(s Scenario) bool { return s.Mishaps.Restarts > 0 }},
+		only: Scenario.journalled},
 	{name: "closing", claim: "Across all series, each shunning paid for no more coins or sharings than were in flight at once.", check: (*history).closing, atRest: true,
 		only: func(s Scenario) bool { return s.Callers.Close == CloseSettled && s.Protocol.workload().Series() }},
 	{name: "blame", claim: "No honest process was shunned, reported, or still held at the end.", check: (*history).blame},
@@ -79,7 +85,7 @@ func (h *history) judge(r *Result) {
 		}
 	}
 	r.Rounds, r.Spoiled, r.Faults = int(h.mostRounds), h.spoiled(), h.reports
-	r.Log = h.log.result()
+	r.Log, r.Crossed = h.log.result(), h.log.crossed
 }
 
 func (h *history) outputs(id messages.ID) []messages.Reply {
@@ -119,6 +125,10 @@ func (h *history) blame() error {
 		if wronged := status.Shunned & h.honest; wronged != 0 {
 			return fmt.Errorf("process %d shuns the honest %v", id, wronged)
 		}
+		if wronged := status.Disputed & h.honest; wronged != 0 {
+			return fmt.Errorf("the honest %v say that process %d has forgotten what it sent", wronged, id)
+		}
+		h.suspected(id, h.logStatus(id).OtherStart|h.logStatus(id).OtherSnapshot)
 		if wronged := status.Held & h.honest &^ h.excused(status); wronged != 0 && h.unfinished == nil {
 			return fmt.Errorf("process %d still holds the honest %v", id, wronged)
 		}

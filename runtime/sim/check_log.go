@@ -75,28 +75,38 @@ func (h *history) submissions() map[submission]*appendRecord {
 // often as it likes.
 func (h *history) integrity() error {
 	entries, calls, seen := h.longest(), h.submissions(), map[string]messages.Index{}
-	for _, e := range entries {
+	for i, e := range entries {
 		switch value := string(e.Value); {
 		case h.Committee.Check(e.Origin) != nil:
 			return fmt.Errorf("entry %d has the origin %d, which is no member", e.Index, e.Origin)
 		case !h.honest.Has(e.Origin):
 		case calls[submission{e.Origin, value}] == nil:
 			return fmt.Errorf("entry %d is %.40q, which honest process %d never appended", e.Index, value, e.Origin)
-		case seen[value] != 0:
+		case seen[value] != 0 && (calls[submission{e.Origin, value}].Key == "" || !h.mayForget(entries[seen[value]-1], h.log.epochOf(e.Index))):
 			return fmt.Errorf("entry %d repeats entry %d", e.Index, seen[value])
 		default:
-			seen[value] = e.Index
+			seen[value] = messages.Index(i + 1)
 		}
 	}
 	given := map[string]messages.Index{}
 	for _, call := range h.log.appends {
-		if !h.honest.Has(call.at) || call.index == 0 || int(call.index) > len(entries) {
+		if !h.honest.Has(call.at) || call.returned == 0 {
+			continue
+		}
+		if call.index == 0 {
+			if err := h.excuse(call); err != nil {
+				return err
+			}
+			continue
+		}
+		if int(call.index) > len(entries) { // inclusion fails, unless the run was cut short
 			continue
 		}
 		if e := entries[call.index-1]; !bytes.Equal(e.Value, call.Value) || call.Key == "" && e.Origin != call.at {
 			return fmt.Errorf("the append of %q at process %d got index %d, which is another entry's", call.Value, call.at, call.index)
 		}
-		if first := cmp.Or(given[string(call.Value)], call.index); first != call.index {
+		first := cmp.Or(given[string(call.Value)], call.index)
+		if first != call.index && !h.mayForget(entries[min(first, call.index)-1], h.log.epochOf(max(first, call.index))) {
 			return fmt.Errorf("%q got index %d, and on a retry %d", call.Value, first, call.index)
 		}
 		given[string(call.Value)] = call.index
@@ -118,7 +128,7 @@ func (h *history) places() map[*appendRecord]messages.Index {
 		if call.Key != "" {
 			index = cmp.Or(index, first[submission{0, string(call.Value)}])
 		}
-		if h.honest.Has(call.at) && index != 0 && int(call.index) <= len(entries) {
+		if h.honest.Has(call.at) && call.err == nil && index != 0 && int(call.index) <= len(entries) {
 			places[call] = cmp.Or(call.index, index)
 		}
 	}
@@ -129,7 +139,7 @@ func (h *history) inclusion() error {
 	places, made := h.places(), make([]int, h.Committee.N)
 	for _, call := range h.log.appends {
 		switch made[call.at-1]++; {
-		case !h.honest.Has(call.at):
+		case !h.honest.Has(call.at) || call.err != nil:
 		case places[call] == 0:
 			return fmt.Errorf("nothing is left to deliver, and %q, appended at process %d, is not in the log", call.Value, call.at)
 		case call.returned == 0:
@@ -144,12 +154,28 @@ func (h *history) inclusion() error {
 	return nil
 }
 
+func (h *history) catchingUp() error {
+	first := lowest(h.honest)
+	for id := range h.honest.All() {
+		switch status, other := h.log.rested[id-1], h.log.rested[first-1]; {
+		case status.Epoch != other.Epoch || status.Last != other.Last:
+			return fmt.Errorf("process %d ends at epoch %d and index %d, and process %d at %d and %d", id, status.Epoch, status.Last, first, other.Epoch, other.Last)
+		case status.Waiting > 0:
+			return fmt.Errorf("process %d ends with %d entries unsettled", id, status.Waiting)
+		}
+	}
+	return nil
+}
+
 func (h *history) originOrder() error {
 	calls, latest := h.submissions(), make([]*appendRecord, h.Committee.N)
 	for _, e := range h.longest() {
 		call := calls[submission{e.Origin, string(e.Value)}]
 		if call == nil || !h.honest.Has(e.Origin) {
 			continue
+		}
+		if call.asked > 1 && (h.Log.Rate > 0 || h.Log.Limits.of.RetryRows > 0) {
+			continue // a later copy may have made the entry
 		}
 		if before := latest[e.Origin-1]; before != nil && before.began > call.began {
 			return fmt.Errorf("process %d took %q before %q, but it comes after", e.Origin, call.Value, before.Value)

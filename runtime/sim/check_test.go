@@ -2,6 +2,7 @@ package sim
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"slices"
 	"testing"
@@ -9,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/shunbft/shun/actors/dmm"
 	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/internal/workload"
 	"github.com/shunbft/shun/messages"
@@ -54,6 +56,18 @@ func revealIn(scope messages.Scope, round messages.Round) *wire.Packet {
 func payloadIn(scope messages.Scope, payload []byte) *wire.Packet {
 	bundle := encodeWhole(&wire.Bundle{Payloads: [][]byte{payload}})
 	return &wire.Packet{Scope: scope, Relays: []wire.Relay{{Origin: 1, Seq: 1, Phase: wire.Send, Payload: bundle}}}
+}
+
+func pageOf(f wire.Fetch, pieces ...[]byte) *wire.Packet {
+	return &wire.Packet{Scope: theLog, Page: &wire.LogPage{Fetch: f, Pieces: pieces}}
+}
+
+// commitOf returns a commit that gives some pieces the same bytes.
+func commitOf(first, pieces uint64, data string) (b dmm.Batch) {
+	for number := range pieces {
+		b.Results = append(b.Results, dmm.Entry{Key: string(binary.BigEndian.AppendUint64([]byte(archivePrefix+"p"), first+number)), Data: []byte(data)})
+	}
+	return b
 }
 
 // entry returns process 1's copy, by which the checks go.
@@ -128,6 +142,7 @@ func TestEveryCheckCanFail(t *testing.T) {
 		}},
 		{"secrecy", "before it had opened", Share, func(h *history) { h.sent(1, revealIn(secrets, 8)) }},
 		{"blame", "shuns the honest {2}", Agree, func(h *history) { h.ends[0].status.Shunned = messages.SetOf(2) }},
+		{"blame", "has forgotten", Agree, func(h *history) { h.ends[0].status.Disputed = messages.SetOf(2) }},
 		{"blame", "holds the honest {2}", Agree, func(h *history) { h.ends[0].status.Held = messages.SetOf(2) }},
 		{"blame", "reported honest process 2", Agree, func(h *history) { h.reported(1, messages.Fault{Peer: 2}) }},
 		{"order", "entry 2 is", Log, func(h *history) { h.log.read[2][1].Value = nil }},
@@ -150,6 +165,52 @@ func TestEveryCheckCanFail(t *testing.T) {
 			h.log.read[0] = append(h.log.read[0], messages.Entry{Index: 9, Origin: 4, Value: []byte("1.2")})
 			h.call(2, "1.2").index = 9
 		}},
+		{"integrity", "never skipped", Log, func(h *history) { h.call(1, "1.1").index = 0 }},
+		{"integrity", "failed", Log, func(h *history) { h.log.returned(h.call(1, "1.1"), messages.Outcome{Err: messages.ErrExpired}) }},
+		{"integrity", "repeats entry", Log, func(h *history) { // with no key, small tables are no excuse
+			h.Log.Limits.of.RetryRows = 1
+			h.log.read[0] = append(h.log.read[0], *h.entry("1.1"))
+		}},
+		{"exactness", "repeats entry", Log, func(h *history) {
+			h.Log.Limits.of.RetryRows = 1
+			again := *h.entry("1.2")
+			again.Origin = 3 - again.Origin
+			h.log.read[0] = append(h.log.read[0], again)
+		}},
+		{"exactness", "and made an entry", Log, func(h *history) { h.call(h.entry("1.2").Origin, "1.2").err = messages.ErrExpired }},
+		{"exactness", "expired too soon", Log, func(h *history) { h.call(3-h.entry("1.2").Origin, "1.2").err = messages.ErrExpired }},
+		{"storage", "piece 0 is 07 at process 2", Log, func(h *history) { h.add(2, theLog, probe.Stored{Data: []byte{7}}) }},
+		{"storage", "piece 1 is 07 at process 2", Log, func(h *history) { h.wrote(2, commitOf(1, 1, "\x07")) }},
+		{"storage", "chunk 3 of checkpoint 9 is 02", Log, func(h *history) {
+			h.sent(1, pageOf(wire.Fetch{Checkpoint: 9, From: 2}, []byte{0}, []byte{1}))
+			h.sent(2, pageOf(wire.Fetch{Checkpoint: 9, From: 3}, []byte{2}))
+		}},
+		{"storage", "checkpoint 9 is", Log, func(h *history) {
+			h.add(1, theLog, probe.Checkpointed{Epoch: 9, Index: 1})
+			h.add(2, theLog, probe.Checkpointed{Epoch: 9, Index: 2})
+		}},
+		{"bounds", "bytes in one commit", Log, func(h *history) {
+			h.Log.Limits.of.TurnBytes = 10
+			h.wrote(1, commitOf(90, 2, "\x01\x01\x00\x04 ends an epoch"))
+		}},
+		{"bounds", "deleted 3 records", Log, func(h *history) {
+			h.Log.Limits.of.TurnKeys = 2
+			h.wrote(1, commitOf(0, 3, dmm.Tombstone))
+		}},
+		{"bounds", "a page of 2 pieces", Log, func(h *history) {
+			h.Log.Limits.of.PageBytes = 1
+			h.sent(1, pageOf(wire.Fetch{From: 90}, []byte{0}, []byte{1}))
+		}},
+		{"bounds", "claimed 9", Log, func(h *history) { h.sent(1, &wire.Packet{Claim: &wire.Claim{Checkpoints: make([]wire.Epoch, 9)}}) }},
+		{"bounds", "with 2 entries", Log, func(h *history) {
+			h.Log.Limits.of.BatchEntries = 1
+			h.sent(1, payloadIn(wire.BatchScope(theLog.Name, 1, 9), make([]byte, 4)))
+		}},
+		{"catching-up", "process 3 ends at", Log, func(h *history) { h.log.rested[2].Last-- }},
+		{"catching-up", "process 3 ends at", Log, func(h *history) { h.log.rested[2].Epoch-- }},
+		{"catching-up", "1 entries unsettled", Log, func(h *history) { h.log.rested[2].Waiting++ }},
+		{"blame", "honest {2} differs", Log, func(h *history) { h.ends[0].status.Logs[0].OtherSnapshot = messages.SetOf(2) }},
+		{"blame", "honest {3} differs", Log, func(h *history) { h.ends[0].status.Logs[0].OtherStart = messages.SetOf(3) }},
 		{"inclusion", "is not in the log", Log, func(h *history) { h.log.began(3, messages.Append{Value: []byte("3.3")}) }},
 		{"inclusion", "never returned", Log, func(h *history) { h.call(3, "3.1").returned = 0 }},
 		{"inclusion", "made only", Log, func(h *history) { h.Count = 9 }},
@@ -175,7 +236,7 @@ func TestEveryCheckCanFail(t *testing.T) {
 			h.ends[0].afterClosing.Open = []messages.Scope{{Kind: messages.KindAgreement, Name: "agree-1"}}
 		}},
 	}
-	covered := map[string]bool{"sureness": true, "durability": true, "closing": true, "admission": true} // in tests of their own
+	covered := map[string]bool{"sureness": true, "dealing": true, "durability": true, "closing": true, "admission": true} // in tests of their own
 	for _, c := range cases {
 		covered[c.check] = true
 		t.Run(c.check+"/"+c.says, func(t *testing.T) {
@@ -185,6 +246,9 @@ func TestEveryCheckCanFail(t *testing.T) {
 			}
 			if c.protocol == Log {
 				s.Count, s.Log.Retry, s.Schedule = 2, 2, fifoSchedule
+			}
+			if c.check == "exactness" {
+				s.Log.Version = 2
 			}
 			h := record(t, s)
 			c.forge(h)

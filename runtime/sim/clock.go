@@ -22,7 +22,7 @@ func (l *life) AfterFunc(wait time.Duration, wake func()) probe.Timer {
 	return t
 }
 
-// Now is when the latest timer that has run out was due.
+// Now is when the latest timer that has run out was due, or later if a caller has waited since.
 func (l *life) Now() time.Duration { return l.now }
 
 func (t *timer) Running() bool { return !t.ended }

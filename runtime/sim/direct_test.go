@@ -125,6 +125,17 @@ func TestChecksCanFailOnDirect(t *testing.T) {
 		{"sureness", "process 3 is not sure", Share, func(h *history) { delete(h.sharing(first).sure, 3) }},
 		{"sureness", "did not get", Share, func(h *history) { h.sureCalls.at(h.sureCalls.keys[0]).secret = "other" }},
 		{"sureness", "did not get", Share, func(h *history) { *h.sureCalls.at(h.sureCalls.keys[0]) = outcome{} }},
+		{"dealing", "at its own dealer", Share, func(h *history) { h.add(1, secrets, probe.Reconstructed{Sharing: first.Sharing}) }},
+		{"dealing", "shuns nobody new", Share, func(h *history) { h.add(2, secrets, probe.Reconstructed{Sharing: first.Sharing}) }},
+		{"dealing", "one after another", Share, func(h *history) {
+			for liar := range messages.SetOf(3, 4).All() {
+				next := wire.Sharing{Round: messages.Round(10 + liar), Dealer: 1}
+				h.add(1, secrets, probe.Dealt{Sharing: next})
+				h.add(1, secrets, probe.Sure{Sharing: next})
+				h.add(2, secrets, probe.Reconstructed{Sharing: next})
+				h.add(1, secrets, probe.Caught{Liar: liar, Session: wire.Session{Sharing: next}, New: true})
+			}
+		}},
 		{"secrecy", "before it had opened", Share, func(h *history) { h.sent(1, rowIn(secrets, wire.Sharing{Round: 9, Dealer: 1})) }},
 		{"secrecy", "before it had opened", Coin, func(h *history) { h.sent(1, rowIn(coins, wire.Sharing{Round: 9, Dealer: 1})) }},
 		{"secrecy", "no attached process had named", Coin, func(h *history) { h.sent(1, rowIn(coins, h.dealtInRoundOne(false).Sharing)) }},

@@ -34,7 +34,12 @@ type Behaviour struct {
 }
 
 // The faults that follow the general ones are a log's, and change nothing in the other protocols.
-var faults = append(slices.Clip(generalFaults), badVectorFault, badClaimFault, badPageFault, badCheckpointFault)
+var faults = slices.Concat(generalFaults, logFaults)
+
+var logFaults = []Fault{
+	badVectorFault, badClaimFault, badPageFault, badCheckpointFault,
+	badDigestFault, badBatchFault, bigBatchFault, repeatBatchFault, badKeysFault, fetcherFault, deserterFault,
+}
 
 var generalFaults = []Fault{
 	silentFault, crashFault, equivocateFault, liarFault, slyLiarFault,

@@ -14,7 +14,11 @@ var badCheckpointFault = Fault{Name: "bad-checkpoint", New: func(p *Puppet) Beha
 		if m := packet.Claim; m != nil {
 			m.FirstPiece += uint64(m.Epoch)
 		}
-		if page := packet.Page; page != nil && page.Checkpoint != 0 {
+		switch page := packet.Page; {
+		case page == nil || page.Checkpoint == 0:
+		case page.From == wire.Manifest: // a true one would give its chunks away
+			page.Pieces = nil
+		default:
 			// The last chunk ends the snapshot, and those before hold the keys.
 			forged := page.Pieces
 			if !keysToo {

@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"slices"
+
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -17,7 +19,10 @@ var badClaimFault = Fault{Name: "bad-claim", New: func(p *Puppet) Behaviour {
 		}
 		switch (plot + int(to)) % 4 {
 		case 0: // it has nothing, and so no room either
-			*m = wire.Claim{Cut: make(wire.Cut, p.Committee.N), Ask: m.Ask}
+			*m = wire.Claim{Cut: make(wire.Cut, p.Committee.N), Ask: m.Ask, Detail: m.Detail}
+			if m.Detail != nil {
+				m.Detail.Answers = nil
+			}
 		case 1: // it is far ahead, and has trimmed all before
 			const far = 1 << 40
 			m.Epoch, m.Index, m.FirstPiece = m.Epoch+far, m.Index+far, m.FirstPiece+far
@@ -30,6 +35,9 @@ var badClaimFault = Fault{Name: "bad-claim", New: func(p *Puppet) Behaviour {
 			for e := max(m.Epoch, wire.MaxClaimed) - wire.MaxClaimed + 1; e <= m.Epoch; e++ {
 				m.Checkpoints = append(m.Checkpoints, e)
 			}
+		}
+		if m.Detail != nil { // it promises them all, and has no digest to be caught by
+			m.Detail.Marks = slices.Repeat([]wire.CheckpointMark{{Promised: true}}, len(m.Checkpoints))
 		}
 		return true
 	}}

@@ -51,7 +51,7 @@ func (t *twin) spawn(system *actor.ActorSystem) (err error) {
 	}
 	t.process, err = dmm.Spawn(system, dmm.Config{
 		Self: id, Committee: h.Committee, Coins: h.Coins, Sharing: h.Sharing, Link: t, Colocated: true,
-		Probe: probe.Hooks{Inline: first.Inline, Random: random},
+		Probe: probe.Hooks{Inline: first.Inline, Random: random, Faulty: true, Limits: h.Log.Limits.of},
 	})
 	return err
 }

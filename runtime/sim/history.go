@@ -106,6 +106,7 @@ type roundRecord struct {
 type sharingRecord struct {
 	firstSeen      int
 	dealtAt        int                          // if the dealer is honest
+	knownAt        int                          // when that dealer first had a result
 	openers        map[messages.ID]messages.Set // whose OPEN each process has applied
 	dealt          *outcome                     // if the dealer is honest
 	outcomes, sure map[messages.ID]outcome
@@ -159,6 +160,13 @@ func (h *history) reported(by messages.ID, f messages.Fault) {
 	}
 }
 
+// suspected takes the peers that a process says have another start or snapshot.
+func (h *history) suspected(by messages.ID, peers messages.Set) {
+	if wronged := peers & h.honest; wronged != 0 {
+		h.accusation = cmp.Or(h.accusation, fmt.Errorf("process %d says that the log of the honest %v differs from its own", by, wronged))
+	}
+}
+
 // sent takes a packet from the wire.
 func (h *history) sent(from messages.ID, p *wire.Packet) {
 	if p.Scope.Kind == messages.KindSharing {
@@ -177,6 +185,7 @@ func (h *history) sent(from messages.ID, p *wire.Packet) {
 	if !h.honest.Has(from) {
 		return
 	}
+	h.served(from, p)
 	for _, m := range p.Relays {
 		if m.Phase != wire.Send {
 			continue
@@ -187,6 +196,7 @@ func (h *history) sent(from messages.ID, p *wire.Packet) {
 			said := h.decode(id, m.Payload)
 			h.checkReveals(id, said)
 			h.log.said(id, said)
+			h.checkBatch(id, said)
 			for _, c := range said.Confirms {
 				h.sharing(sharingID{id.place, c.Sharing}).confirms[from] |= c.Members
 			}
@@ -244,8 +254,10 @@ func (h *history) observe(e probe.Event) {
 	case probe.Reconstructed:
 		h.sharing(sharingID{at, what.Sharing}).outcomes[self] = outcome{what.Valid, string(what.Secret)}
 		h.checkNamed(self, sharingID{at, what.Sharing})
+		h.knows(self, sharingID{at, what.Sharing})
 	case probe.Sure:
 		h.sharing(sharingID{at, what.Sharing}).sure[self] = outcome{true, string(what.Secret)}
+		h.knows(self, sharingID{at, what.Sharing})
 	case probe.Caught:
 		pair, s := Shunning{self, what.Liar}, h.sharing(sharingID{at, what.Session.Sharing})
 		if what.New {

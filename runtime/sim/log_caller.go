@@ -3,9 +3,9 @@ package sim
 import (
 	"context"
 	"errors"
-	"fmt"
+	"math/rand/v2"
+	"time"
 
-	"github.com/shunbft/shun/internal/codec"
 	"github.com/shunbft/shun/internal/workload"
 	"github.com/shunbft/shun/messages"
 )
@@ -13,41 +13,63 @@ import (
 // logCaller is the application at one process of a log. It opens the log, keeps some
 // appends in flight until it has made them all, and follows the log to the end.
 type logCaller struct {
+	logReader
+	rand    *rand.Rand
+	opening messages.OpenLog // the latest that its process was given
 	open    bool
 	started int
-	retries []messages.Append // those that came before the log was open
-
-	next     messages.Index
-	snapshot []byte // every entry before next, if the log has snapshots
+	retries []messages.Append        // those that came before the log was open
+	refused map[string]*appendRecord // by value: those that are to be made again
 }
 
-func (h *harness) openLog() messages.OpenLog {
-	return messages.OpenLog{Name: workload.LogName, Config: h.Log.config()}
+// busyWait is how long a caller waits when its log's rate refuses it.
+const busyWait = 250 * time.Millisecond
+
+func newLogCallers(s Scenario) []logCaller {
+	callers := make([]logCaller, s.Committee.N)
+	for id := range s.Committee.Everyone().All() {
+		if s.Protocol == Log {
+			callers[id-1] = logCaller{rand: rand.New(seeded(s.Seed, streamLogCaller, id)), refused: map[string]*appendRecord{}}
+		}
+	}
+	return callers
+}
+
+func (h *harness) openLog(id messages.ID) {
+	h.engine.call(id, messages.OpenLog{Name: workload.LogName, Config: h.logConfig(id)})
+}
+
+// beginAppend returns the record of an append that is being made, or made again.
+func (h *harness) beginAppend(id messages.ID, m messages.Append) *appendRecord {
+	refused := h.logCallers[id-1].refused
+	if call := refused[string(m.Value)]; call != nil {
+		delete(refused, string(m.Value))
+		return call
+	}
+	return h.history.log.began(id, m)
 }
 
 func (h *harness) answerFromLog(id messages.ID, call *appendRecord, reply messages.Reply) {
-	c := &h.logCallers[id-1]
 	switch r := reply.(type) {
 	case messages.LogStatus:
 		h.opened(id)
 	case messages.Appended:
-		h.history.log.returned(call, r.Index)
-		h.appended(id, call.Append)
-	case messages.Entries:
-		h.apply(id, r.Entries)
-		if c.next = r.Next; r.SnapshotDue {
-			h.engine.call(id, messages.SaveSnapshot{Log: workload.LogName, Index: c.next - 1, Snapshot: c.snapshot[:len(c.snapshot):len(c.snapshot)]})
-		} else {
-			h.follow(id)
-		}
-	case messages.Done:
-		h.follow(id)
+		h.appended(call, messages.Outcome{Index: r.Index})
+	case messages.Entries, messages.Done:
+		h.read(id, r)
 	case messages.Checkpoint:
 		h.restore(id, r)
 	case messages.Failure:
-		if errors.Is(r.Err, messages.ErrTrimmed) && h.Log.Keep > 0 {
+		switch {
+		case errors.Is(r.Err, messages.ErrTrimmed) && h.Log.Keep > 0:
 			h.engine.call(id, messages.GetCheckpoint{Log: workload.LogName})
-		} else {
+		case call != nil && errors.Is(r.Err, messages.ErrBusy) && h.Log.Rate > 0 && h.honest.Has(id):
+			h.logCallers[id-1].refused[string(call.Value)] = call
+			h.lives[id-1].now += busyWait
+			h.engine.call(id, call.Append)
+		case call != nil && (errors.Is(r.Err, messages.ErrExpired) || errors.Is(r.Err, messages.ErrOutcomeUnknown)):
+			h.appended(call, messages.Outcome{Err: r.Err})
+		default:
 			h.history.failed(id, r.Err)
 		}
 	}
@@ -58,7 +80,7 @@ func (h *harness) opened(id messages.ID) {
 	if c.open {
 		return
 	}
-	c.open, c.next = true, 1
+	c.open, c.next, c.reads = true, 1, c.rand.IntN(6)
 	h.follow(id)
 	for range min(h.parallel(), h.count()) {
 		h.appendNext(id)
@@ -75,9 +97,9 @@ func (h *harness) appendNext(id messages.ID) {
 		return
 	}
 	c.started++
-	m := messages.Append{Log: workload.LogName, Value: fmt.Appendf(nil, "%d.%d", id, c.started)}
+	m := messages.Append{Log: workload.LogName, Value: h.value(id, c.started)}
 	if h.retried(c.started) || h.Mishaps.Restarts > 0 { // only a key makes it safe to ask again
-		m.Key = "key " + string(m.Value)
+		m.Key = keyOf(id, c.started)
 	}
 	h.engine.call(id, m)
 	if h.retried(c.started) && h.retriesAtOnce(id, c.started) {
@@ -103,10 +125,11 @@ func (h *harness) retry(author messages.ID, m messages.Append) {
 	}
 }
 
-func (h *harness) appended(id messages.ID, m messages.Append) {
-	var author messages.ID
-	var number int
-	if _, _ = fmt.Sscanf(string(m.Value), "%d.%d", &author, &number); author != id {
+func (h *harness) appended(call *appendRecord, outcome messages.Outcome) {
+	id, m := call.at, call.Append
+	h.history.log.returned(call, outcome)
+	author, number := labelOf(m.Value)
+	if author != id {
 		return // it was a retry
 	}
 	if h.retried(number) && !h.retriesAtOnce(id, number) {
@@ -116,42 +139,12 @@ func (h *harness) appended(id messages.ID, m messages.Append) {
 	h.appendNext(id)
 }
 
-func (h *harness) follow(id messages.ID) {
-	h.engine.call(id, messages.ReadLog{Log: workload.LogName, From: h.logCallers[id-1].next, Wait: true, Snapshots: h.Log.Keep > 0})
-}
-
-func (h *harness) apply(id messages.ID, entries []messages.Entry) {
-	h.history.log.read[id-1] = append(h.history.log.read[id-1], entries...)
-	if c := &h.logCallers[id-1]; h.Log.Keep > 0 {
-		for _, e := range entries {
-			c.snapshot = codec.AppendBytes(append(codec.AppendUint(c.snapshot, e.Index), byte(e.Origin)), e.Value)
-		}
-	}
-}
-
-// restore takes from a snapshot the entries that were trimmed before they were read.
-func (h *harness) restore(id messages.ID, checkpoint messages.Checkpoint) {
-	c, r := &h.logCallers[id-1], codec.NewReader(checkpoint.Snapshot)
-	if checkpoint.Index < c.next {
-		h.history.failed(id, fmt.Errorf("entry %d is trimmed, but the latest checkpoint is at %d", c.next, checkpoint.Index))
-		return
-	}
-	for r.More() {
-		e := messages.Entry{Index: messages.Index(r.Uint()), Origin: messages.ID(r.Byte()), Value: r.Bytes("an entry", messages.MaxPayload)}
-		if r.Err() == nil && e.Index >= c.next {
-			h.apply(id, []messages.Entry{e})
-		}
-	}
-	c.next = checkpoint.Index + 1
-	h.follow(id)
-}
-
 // disturb gives each honest process of a log at rest a call that brings nothing to commit,
 // and counts the packets that follow.
 func (h *harness) disturb(ctx context.Context) error {
 	before := h.result.Messages
 	for id := range h.honest.All() {
-		h.engine.call(id, h.openLog())
+		h.engine.call(id, h.logCallers[id-1].opening)
 	}
 	err := h.engine.settle(ctx)
 	h.history.log.sentAtRest = h.result.Messages - before

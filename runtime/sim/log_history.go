@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/shunbft/shun/internal/codec"
 	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/internal/workload"
 	"github.com/shunbft/shun/messages"
@@ -25,6 +26,12 @@ type logHistory struct {
 	emptyBatch error // the first of an honest process
 	sentAtRest uint64
 	counts     LogResult
+	crossed    map[string]int
+
+	reached []wire.Epoch         // by process, counting what it has yet to commit to its journal
+	skipped messages.Set         // those that have restored a checkpoint
+	rested  []messages.LogStatus // by process, before paused readers went on
+	logStores
 }
 
 type appendRecord struct {
@@ -32,16 +39,27 @@ type appendRecord struct {
 	at              messages.ID
 	began, returned int // returned is zero until then
 	index           messages.Index
+	err             error
+
+	// asked counts the times that it was made, after crashes and refusals. The last time, its process
+	// stood between the epochs takenFrom and takenBy.
+	asked                          int
+	takenFrom, takenBy, returnedBy wire.Epoch
 }
 
 type epochRecord struct {
 	cut                      wire.Cut
+	index                    messages.Index      // the last, once it is committed
 	vectors                  []messages.Proposal // of honest processes
 	committed, early, subset bool
 }
 
 func newLogHistory(c messages.Committee) logHistory {
-	return logHistory{read: make([][]messages.Entry, c.N), forgotten: make([]probe.Forgot, c.N), named: map[messages.Scope]bool{}}
+	return logHistory{
+		read: make([][]messages.Entry, c.N), forgotten: make([]probe.Forgot, c.N), named: map[messages.Scope]bool{},
+		crossed: map[string]int{}, reached: make([]wire.Epoch, c.N), rested: make([]messages.LogStatus, c.N),
+		logStores: logStores{records: map[recordID]firstCopy{}, checkpoints: map[wire.Epoch]firstCopy{}},
+	}
 }
 
 func (l *logHistory) began(at messages.ID, m messages.Append) *appendRecord {
@@ -51,9 +69,19 @@ func (l *logHistory) began(at messages.ID, m messages.Append) *appendRecord {
 	return call
 }
 
-func (l *logHistory) returned(call *appendRecord, index messages.Index) {
+func (l *logHistory) returned(call *appendRecord, outcome messages.Outcome) {
 	l.clock++
-	call.returned, call.index = l.clock, index
+	call.returned, call.index, call.err, call.returnedBy = l.clock, outcome.Index, outcome.Err, l.reached[call.at-1]
+}
+
+// reach follows a process from epoch to epoch.
+func (l *logHistory) reach(e probe.Event) {
+	switch what := e.What.(type) {
+	case probe.Committed:
+		l.reached[e.Process-1] = max(l.reached[e.Process-1], what.Epoch)
+	case probe.Restored:
+		l.reached[e.Process-1] = max(l.reached[e.Process-1], what.Epoch)
+	}
 }
 
 // said takes an honest bundle as it leaves.
@@ -72,18 +100,28 @@ func (l *logHistory) said(id bundleID, b *wire.Bundle) {
 
 // observe takes an event of an honest process.
 func (l *logHistory) observe(e probe.Event) {
+	l.reach(e)
 	switch what := e.What.(type) {
 	case probe.Settled:
 		_, number := wire.ParseEpoch(e.Scope.Name)
 		r := l.cutAt(e.Process, number, what.Cut)
 		r.early, r.subset = r.early || what.Early, r.subset || !what.Early
 	case probe.Committed:
-		if l.cutAt(e.Process, what.Epoch, what.Cut).committed = true; what.Fetched {
+		r := l.cutAt(e.Process, what.Epoch, what.Cut)
+		if r.committed, r.index = true, what.Index; what.Fetched {
 			l.counts.Fetched++
 		}
 	case probe.Restored:
 		l.cutAt(e.Process, what.Epoch, what.Cut)
 		l.counts.Restored++
+		l.skipped = l.skipped.With(e.Process)
+	case probe.Stored:
+		l.stored(e.Process, recordID{number: what.Number}, what.Data)
+	case probe.Checkpointed:
+		name := func() string { return fmt.Sprintf("the index and digest of checkpoint %d", what.Epoch) }
+		compareCopy(&l.logStores, l.checkpoints, what.Epoch, name, e.Process, append(codec.AppendUint(nil, what.Index), what.Digest[:]...))
+	case probe.Crossed:
+		l.crossed[string(what.Boundary)]++
 	case probe.Forgot:
 		l.forgotten[e.Process-1] = what
 	case probe.Trimmed:

@@ -39,6 +39,7 @@ func (l link) Send(to messages.ID, p dmm.Packet) {
 func (h *harness) send(from, to messages.ID, data []byte) { h.post(from, to, dmm.Packet{Data: data}) }
 
 func (h *harness) post(from, to messages.ID, p dmm.Packet) {
+	p.Data = h.lowerLevel(from, to, p.Data)
 	data := p.Data
 	h.result.Messages++
 	h.result.Bytes += uint64(len(data))

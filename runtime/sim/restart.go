@@ -46,7 +46,7 @@ func (d *disk) write(b dmm.Batch) {
 	d.listed = append(d.listed, b.List...)
 }
 
-// life is a process that may crash, from one start to the next, and is its journal and its
+// life is a process with a journal, from one start to the next, and is that journal and its
 // clock. It is nil for any other process.
 type life struct {
 	now time.Duration
@@ -90,7 +90,7 @@ func (s *simulation) planCrash() {
 }
 
 func (s *simulation) newLife(id messages.ID) *life {
-	if s.Mishaps.Restarts == 0 || !s.honest.Has(id) {
+	if !s.journalled() || !s.honest.Has(id) {
 		return nil
 	}
 	if last := s.lives[id-1]; last != nil {
@@ -119,6 +119,7 @@ func (l *life) Commit(b dmm.Batch) error {
 	crash := crashes.due()
 	if l.putOff = false; !crash || crashes.fate.IntN(2) == 0 {
 		l.write(b)
+		l.simulation.history.wrote(l.id, b)
 		l.speaks()
 	}
 	if !crash {
@@ -142,6 +143,7 @@ func (l *life) trace(e probe.Event) {
 		l.putOff = true
 	} else if l.attached && !l.crashed {
 		l.events = append(l.events, e)
+		l.simulation.history.log.reach(e)
 	}
 }
 
@@ -191,4 +193,7 @@ func (s *simulation) restart(last *life) {
 		s.resync(peer, id)
 	}
 	s.askAgain(id)
+	if s.Log.Uneven && s.logCallers[id-1].open {
+		s.openLog(id)
+	}
 }

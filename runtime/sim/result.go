@@ -32,6 +32,8 @@ type Result struct {
 	Faults []messages.Fault
 	// Log is zero for the other protocols.
 	Log LogResult
+	// Crossed counts how often honest processes reached each of a log's [Boundaries].
+	Crossed map[string]int
 	// Mishaps counts those that happened.
 	Mishaps MishapCounts
 

@@ -24,10 +24,13 @@ func Run(ctx context.Context, s Scenario) (*Result, error) {
 }
 
 // RunLive is [Run] on real goroutines, with secrets from crypto/rand. It ignores
-// the schedule, takes no mishaps, and cannot be repeated exactly.
+// the schedule, takes no mishaps, rate or limits, and cannot be repeated exactly.
 func RunLive(ctx context.Context, s Scenario) (*Result, error) {
 	if s.Mishaps != (Mishaps{}) {
 		return nil, invalid("mishaps happen only in the simulator")
+	}
+	if s.Log.Rate > 0 || s.Log.Limits != (LogLimits{}) {
+		return nil, invalid("a log has a rate or other limits only in the simulator")
 	}
 	return play(ctx, s, newLive)
 }
@@ -64,6 +67,8 @@ type harness struct {
 	answered   int                    // outputs of honest processes
 	shared     map[messages.Scope]int // the outputs that all honest callers have
 	resting    []messages.ID          // callers that go on when nothing is left to deliver
+
+	readersHurry bool // none lags or stops any more
 
 	bundles bundles
 	history *history
@@ -102,6 +107,9 @@ func play(ctx context.Context, s Scenario, newEngine func(*harness) engine) (*Re
 	}
 	h.engine.calm()
 	if err == nil && s.Protocol == Log {
+		err = h.hurryReaders(ctx)
+	}
+	if err == nil && s.Protocol == Log {
 		err = h.disturb(ctx)
 	}
 	h.result.Elapsed = time.Since(began)
@@ -129,7 +137,7 @@ func newHarness(ctx context.Context, s Scenario, newEngine func(*harness) engine
 	n := s.Committee.N
 	h := &harness{
 		Scenario: s, faulty: s.Faulty(), honest: s.Committee.Everyone() &^ s.Faulty(),
-		puppets: make([]*Puppet, n), logCallers: make([]logCaller, n),
+		puppets: make([]*Puppet, n), logCallers: newLogCallers(s),
 		processes: make([]*dmm.Process, n), lives: make([]*life, n), shared: map[messages.Scope]int{},
 		bundles: bundles{}, watcher: probe.WatcherOf(ctx),
 	}
@@ -166,6 +174,7 @@ func (h *harness) spawn(id messages.ID) error {
 	}
 	cfg.Probe.Trace = func(e probe.Event) { h.chores.add(func() { h.observe(e) }) }
 	cfg.Probe.FirstRules, cfg.Probe.Sessions, cfg.Probe.Lobby = h.firstRules.Has(id), probe.WantsSessions(h.watcher), h.Mishaps.Lobby
+	cfg.Probe.SecondRules, cfg.Probe.Faulty, cfg.Probe.Limits = h.Older.Has(id), h.faulty.Has(id), h.Log.Limits.of
 	if life != nil {
 		cfg.Journal, cfg.Probe.Clock, cfg.Probe.Trace = life, life, life.trace
 	}
@@ -175,8 +184,11 @@ func (h *harness) spawn(id messages.ID) error {
 	}
 	if h.processes[id-1] = process; h.honest.Has(id) {
 		process.Submit(context.Background(), messages.Subscribe{}, func(r messages.Reply) {
-			if fault, ok := r.(messages.Fault); ok {
-				h.chores.add(func() { h.history.reported(id, fault) })
+			switch event := r.(type) {
+			case messages.Fault:
+				h.chores.add(func() { h.history.reported(id, event) })
+			case messages.SnapshotsDiffer:
+				h.chores.add(func() { h.history.suspected(id, messages.SetOf(event.Peer)) })
 			}
 		})
 	}
@@ -199,6 +211,9 @@ func (h *harness) observe(e probe.Event) {
 		h.watcher.Event(h.engine.now(), e)
 	}
 	h.history.observe(e)
+	if _, ok := e.What.(probe.Committed); ok {
+		h.wakeReader(e.Process)
+	}
 }
 
 // inspect asks each process how it stands, and again after its caller has closed
@@ -256,6 +271,8 @@ const (
 	streamWorld
 	streamLinks
 	streamCrashes
+	streamLogCaller
+	streamLogWorld
 )
 
 func seeded(seed uint64, stream byte, id messages.ID) *rand.ChaCha8 {
@@ -263,38 +280,4 @@ func seeded(seed uint64, stream byte, id messages.ID) *rand.ChaCha8 {
 	binary.LittleEndian.PutUint64(key[:], seed)
 	key[8], key[9] = stream, byte(id)
 	return rand.NewChaCha8(key)
-}
-
-// chores is the queue from the processes to the harness.
-type chores struct {
-	mu          sync.Mutex
-	queue, done []func()
-	wake        chan struct{}
-}
-
-func (c *chores) add(chore func()) {
-	c.mu.Lock()
-	c.queue = append(c.queue, chore)
-	first := len(c.queue) == 1
-	c.mu.Unlock()
-	if first {
-		select {
-		case c.wake <- struct{}{}:
-		default:
-		}
-	}
-}
-
-// do runs the chores that are waiting, and reports whether there were any.
-func (c *chores) do() bool {
-	c.mu.Lock()
-	batch := c.queue
-	c.queue = c.done[:0]
-	c.mu.Unlock()
-	for _, chore := range batch {
-		chore()
-	}
-	clear(batch)
-	c.done = batch
-	return len(batch) > 0
 }

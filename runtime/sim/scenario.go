@@ -63,6 +63,10 @@ type Scenario struct {
 	// Mishaps are for [Run] alone.
 	Mishaps Mishaps
 
+	// Older processes stand in for the release before this one, in a committee that is being
+	// upgraded: their scopes have its rules, and their links carry only what it understands.
+	Older messages.Set
+
 	// Progress, if set, is told how many outputs the honest processes have so far,
 	// of how many. In Log it counts their appends that have returned.
 	Progress func(done, total int)
@@ -85,7 +89,7 @@ func (s Scenario) Validate() error {
 			return invalid("the fault of process %d has no New", id)
 		}
 	}
-	for id := range s.Late.All() {
+	for id := range (s.Late | s.Older | s.Log.Lagging | s.Log.Stopped).All() {
 		if err := c.Check(id); err != nil {
 			return err
 		}

@@ -97,9 +97,10 @@ func (s Scenario) smaller() (list []Scenario) {
 	for id := range s.Late.All() {
 		try(true, func(next *Scenario) { next.Late = s.Late.Without(id) })
 	}
-	try(s.Log.Retry > 0, func(next *Scenario) { next.Log.Retry = 0 })
-	try(s.Log.Keep > 0, func(next *Scenario) { next.Log.Keep = 0 })
-	try(s.Log.Checkpoint > 0, func(next *Scenario) { next.Log.Checkpoint = 0 })
+	try(s.Older != 0, func(next *Scenario) { next.Older = 0 })
+	s.Log.smaller(func(applies bool, change func(*LogOptions)) {
+		try(applies, func(next *Scenario) { change(&next.Log) })
+	})
 	try(slices.ContainsFunc(s.Inputs, func(input string) bool { return input != "0" }), func(next *Scenario) {
 		next.Inputs = slices.Repeat([]string{"0"}, len(s.Inputs))
 	})
@@ -110,11 +111,28 @@ func (s Scenario) smaller() (list []Scenario) {
 	return list
 }
 
+func (o LogOptions) smaller(try func(applies bool, change func(*LogOptions))) {
+	try(o.Retry > 0, func(next *LogOptions) { next.Retry = 0 })
+	try(o.Keep > 0, func(next *LogOptions) { next.Keep = 0 })
+	try(o.Checkpoint > 0, func(next *LogOptions) { next.Checkpoint = 0 })
+	try(o.Version > 0, func(next *LogOptions) { next.Version = 0 })
+	try(o.Uneven, func(next *LogOptions) { next.Uneven = false })
+	try(o.Lagging != 0, func(next *LogOptions) { next.Lagging = 0 })
+	try(o.Stopped != 0, func(next *LogOptions) { next.Stopped = 0 })
+	try(o.Records, func(next *LogOptions) { next.Records = false })
+	try(o.Rate > 0, func(next *LogOptions) { next.Rate = 0 })
+	try(o.Limits != LogLimits{}, func(next *LogOptions) { next.Limits = LogLimits{} })
+	for _, each := range limits {
+		try(*each.field(&o.Limits.of) != 0, func(next *LogOptions) { *each.field(&next.Limits.of) = 0 })
+	}
+}
+
 // resize keeps the first n processes. Faults of the others move to those, while there is room.
 func (s *Scenario) resize(n int) {
 	c, before := messages.CommitteeOf(n), *s
 	s.Committee, s.Faults = c, map[messages.ID]Fault{}
 	s.Late, s.Callers.Dealers, s.Inputs = s.Late&c.Everyone(), s.Callers.Dealers&c.Everyone(), s.Inputs[:min(n, len(s.Inputs))]
+	s.Log.Lagging, s.Log.Stopped, s.Older = s.Log.Lagging&c.Everyone(), s.Log.Stopped&c.Everyone(), s.Older&c.Everyone()
 	for id := range before.Faulty().All() {
 		if len(s.Faults) == c.T {
 			return

@@ -23,6 +23,18 @@ func drawWorld(s *Scenario) {
 	if s.Protocol == Log && s.Mishaps.Restarts > 0 {
 		crowdLog(r, s)
 	}
+	s.Older = sometimes(r, 5, s.Committee)
+	if s.Protocol == Log {
+		varyLog(s)
+	}
+}
+
+// sometimes returns one or two processes once in so many times, and else none.
+func sometimes(r *rand.Rand, oneIn int, c messages.Committee) messages.Set {
+	if r.IntN(oneIn) > 0 {
+		return 0
+	}
+	return messages.SetOf(pick(r, c.Everyone()), pick(r, c.Everyone()))
 }
 
 func drawCallers(r *rand.Rand, s *Scenario) {

@@ -24,7 +24,11 @@ const sessionTuple = s => [
   ]),
 ];
 
-const rowTuple = s => [
+const rowTuple = s => s.asDealer ? [
+  p(`Process ${s.by} dealt this sharing, so it knew the whole row of process ${s.liar}. When the time came to reveal, what process ${s.liar} broadcast was another.`),
+  el('h3', 'The tuple'),
+  facts([['Sharing', `dealt by process ${s.sharing}`], ['Row', `of process ${s.liar}`], ['Expected', point(s.expected, s.revealed)]]),
+] : [
   p(`Process ${s.liar} had sent process ${s.by} one point of its row in private. It fitted, so process ${s.by} confirmed it, and noted it in a tuple.`,
     ` When the time came to reveal, what process ${s.liar} broadcast was no row through that point.`),
   el('h3', 'The tuple'),
@@ -122,7 +126,7 @@ function shunningTable() {
   const row = s => el('tr',
     rowHead(choice('heading', `shunning-${s.by}-${s.liar}`, explainShunning(s), undefined, `${s.by} shuns ${s.liar}`)),
     el('td', capital(placeName(s)), el('div.note', moment(s.at))),
-    run.direct ? el('td', `Row of ${s.liar}, at ${s.by}`, el('div.note', `sharing ${s.sharing}`))
+    run.direct ? el('td', s.asDealer ? `Row of ${s.liar}` : `Row of ${s.liar}, at ${s.by}`, el('div.note', `sharing ${s.sharing}`))
       : el('td', `${s.asDealer ? 'ACK' : 'DEAL'}, monitor ${s.monitor}`, el('div.note', `sharing ${s.sharing}, dealer ${s.dealer}, moderator ${s.moderator}`)),
     el('td', el('div', point(s.expected, s.revealed), el('span.note', ' expected')), el('div', point(s.revealed, s.expected), el('span.note', ' revealed'))));
   return arrows(tableOf('shunnings', el('tr', el('td'), ['When', 'Tuple', 'Point'].map(name => columnHead(name))), run.shunnings.map(row)));

@@ -28,6 +28,13 @@ const FAULTS = {
   'bad-claim': 'lies about how much of a log it has committed',
   'bad-page': 'sends forged entries to those who are catching up',
   'bad-checkpoint': 'sends forged checkpoints to those who are catching up',
+  'bad-digest': 'lies about how its log began, and about the checkpoints that it holds',
+  'bad-batch': 'sends batches that are no lists of entries',
+  'big-batch': 'sends batches that are larger than a stored piece',
+  'repeat-batch': 'sends old batches again, its own and those of others',
+  'bad-keys': 'floods the retry tables with keys, and lies about the age of its entries',
+  fetcher: 'keeps fetching what it does not need, so that the others put off trimming',
+  deserter: 'helps a log along, and falls silent once the others rely on it',
 };
 
 const faultWords = id => FAULTS[processOf(id).fault] ?? 'may depart from the protocol in any way';
