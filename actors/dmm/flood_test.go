@@ -98,9 +98,9 @@ func TestAFloodIsHeldToItsSendersBudget(t *testing.T) {
 				s.ask(messages.Await{Scope: valueScope(i)})
 			}
 			s.meter = meter{}
-			done := s.flood(4, 100*time.Millisecond, c.limit, c.packet)
+			done := s.flood(100*time.Millisecond, c.limit, c.packet)
 			if s.commits > 0 { // they take time of their own, so it takes longer to use up the budget
-				done += s.flood(4, 400*time.Millisecond, c.limit, func(i int) wire.Packet { return c.packet(done + i) })
+				done += s.flood(400*time.Millisecond, c.limit, func(i int) wire.Packet { return c.packet(done + i) })
 			}
 			t.Logf("%d packets: %v", done, &s.meter)
 			assert.Positive(t, done)
@@ -193,7 +193,7 @@ func TestWhatAPeerHoldsInUndecidedNamesIsBoundedAndFreed(t *testing.T) {
 			}
 		}
 	}
-	s.flood(4, 4*time.Second, len(mail), func(i int) wire.Packet { return mail[i] })
+	s.flood(4*time.Second, len(mail), func(i int) wire.Packet { return mail[i] })
 	t.Log(&s.meter)
 	const limit = 3 * (32 + 2*8) << 20 // after waits of 1 and 2 seconds
 	require.InDelta(t, limit, s.written, 2<<20)

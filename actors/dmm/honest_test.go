@@ -92,9 +92,9 @@ func TestNoHonestPeerWaitsUnderLoad(t *testing.T) {
 func TestAPeerIsServed64MiBOfPagesASecond(t *testing.T) {
 	s := target(t)
 	fetch := func(int) wire.Packet { return wire.Packet{Scope: logScope, Fetch: &wire.Fetch{}} }
-	s.flood(4, time.Millisecond, 1000, fetch) // it spends what it has saved
+	s.flood(time.Millisecond, 1000, fetch) // it spends what it has saved
 	s.meter = meter{}
-	s.flood(4, time.Second/2, 1000, fetch)
+	s.flood(time.Second/2, 1000, fetch)
 	assert.Greater(t, s.sentBytes[4], 32<<20)
 }
 

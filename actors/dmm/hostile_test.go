@@ -81,7 +81,9 @@ func (g *siege) carry(e envelope) {
 		mail = g.inventor.tamper(e.to, e.data)
 	} else if e.to == 4 {
 		var p wire.Packet
-		assert.NoError(g.t, p.Decode(g.config.Committee, e.from, e.to, e.data))
+		if err := p.Decode(g.config.Committee, e.from, e.to, e.data); err != nil {
+			g.t.Errorf("process %d sent a malformed packet: %v", e.from, err)
+		}
 		g.inventor.overhear(e.from, p)
 	}
 	l := &g.lanes[e.from][e.to]

@@ -56,7 +56,8 @@ func (c *handClock) next(by time.Duration) bool {
 
 func (c *handClock) pass(wait time.Duration) {
 	end := c.now + wait
-	for c.next(end) {
+	for more := true; more; {
+		more = c.next(end)
 	}
 	c.now = max(c.now, end)
 }
@@ -146,12 +147,12 @@ func (s *station) feed(from messages.ID, packets ...wire.Packet) {
 	}
 }
 
-// flood has a peer send packets for some time, each as soon as the last is done, and returns how many
+// flood has process 4 send packets for some time, each as soon as the last is done, and returns how many
 // were done. It stops at a limit.
-func (s *station) flood(from messages.ID, lasting time.Duration, limit int, packet func(int) wire.Packet) (done int) {
+func (s *station) flood(lasting time.Duration, limit int, packet func(int) wire.Packet) (done int) {
 	for end := s.clock.now + lasting; done < limit && s.clock.now < end; {
 		before, p := done, packet(done)
-		s.Deliver(from, p.Encode()[0], func() { done++ })
+		s.Deliver(4, p.Encode()[0], func() { done++ })
 		for done == before {
 			if !s.clock.next(end) {
 				s.clock.now = max(s.clock.now, end)
@@ -203,8 +204,7 @@ func (net *meteredNet) run() {
 		for ; len(net.mail) > 0; net.mail = net.mail[1:] {
 			e := net.mail[0]
 			net.at(e.to).Deliver(e.from, e.data, nil)
-			for clock := &net.at(e.to).clock; clock.next(clock.now); {
-			}
+			net.at(e.to).clock.pass(0)
 		}
 		moved = false
 		for _, s := range net.stations {
