@@ -177,3 +177,12 @@ func TestOnlyLoopbackIsNotExposed(t *testing.T) {
 		require.Equal(t, want, exposed(&net.TCPAddr{IP: net.ParseIP(ip)}), ip)
 	}
 }
+
+func TestTheClusterFilesRateBindsCallers(t *testing.T) {
+	r := replicate(t, newSites(t, Plan{Members: 1, Rate: 1000})[0], new(tally))
+	var err error
+	for i := 0; err == nil && i < 40; i++ {
+		_, err = r.Execute(t.Context(), "", make([]byte, messages.MaxPayload))
+	}
+	require.ErrorIs(t, err, messages.ErrBusy)
+}
