@@ -163,7 +163,7 @@ func TestOneClientAppendsWhileANodeIsDown(t *testing.T) {
 	nodes{late}.start()
 	require.Equal(t, output{stdout: strings.Join(lines, "")}, late.do("read", "--sync"))
 	require.Equal(t, output{stdout: `{"index":2,"origin":1,"value":"","value_base64":""}` + "\n"}, late.do("read", "--from", "2", "--limit", "1", "--json"))
-	require.Contains(t, late.do("status").stdout, "\nlog: last index 3, first kept 1, 0 waiting, 0 behind\nopen scopes: 0\n")
+	require.Regexp(t, `\nlog: last index 3, first kept 1, 0 waiting, 0 behind\n(  .*\n)*  from member 1 .*: entries 3, bytes 14\nopen scopes: 0\n`, late.do("status").stdout)
 	require.Zero(t, late.metric(t, "shun_open_scopes"))
 	c.nodes.requireBlameless()
 }

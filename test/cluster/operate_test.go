@@ -54,7 +54,7 @@ func TestFourNodesAgree(t *testing.T) {
 	c.nodes.agree("each its own")
 	c.nodes.settle()
 	c.nodes[0].awaitPeers(c.Committee.Everyone())
-	require.Regexp(t, `^node 1 of 4, t = 1, coin optimistic, cluster `+c.Fingerprint()+`\nsharing: direct\n(peer \d  \S+  connected\n){3}log: last index 0, first kept 1, 0 waiting, 0 behind\n(  it commits once .*\n)?  log version 2\nopen scopes: 0\nversion devel\nready\n$`,
+	require.Regexp(t, `^node 1 of 4, t = 1, coin optimistic, cluster `+c.Fingerprint()+`\nsharing: direct\n(peer \d  \S+  connected\n){3}log: last index 0, first kept 1, 0 waiting, 0 behind\n(  it commits once .*\n)?  log version 2\n  signed size 0\nopen scopes: 0\nversion devel\nready\n$`,
 		c.nodes[0].do("status").stdout)
 	require.Equal(t, 3, int(c.nodes[0].metric(t, "shun_decisions_total")))
 	c.nodes.requireBlameless()
