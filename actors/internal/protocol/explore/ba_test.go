@@ -118,7 +118,7 @@ func baInput(spare ba.Input, batch []statement) ba.Input {
 
 func (m *baModel) next(s baState, p *path[baEvent]) baState {
 	v, notes := &s.view, &s.notes
-	v.take(p.last.ballots)
+	v.take(p.Last.ballots)
 	for stage := 1; stage < baStages; stage++ {
 		for j := range v.counted[stage].All() {
 			if v.majority(stage-1, v.names[stage][j-1]) == 1 {
@@ -127,24 +127,24 @@ func (m *baModel) next(s baState, p *path[baEvent]) baState {
 			v.names[stage][j-1] = 0
 		}
 	}
-	in := m.news(p.last.ballots)
-	in.Propose, in.Proposal, in.Flipped, in.Coin = p.last.propose, p.last.bit, p.last.coin, p.last.bit
+	in := m.news(p.Last.ballots)
+	in.Propose, in.Proposal, in.Flipped, in.Coin = p.Last.propose, p.Last.bit, p.Last.coin, p.Last.bit
 	key, as := v.lowest(renamings)
 	after, out := m.step(s.machine, in, as)
 	s.machine, s.viewKey, s.how = after, key, p
-	checkBlame(m.findings, p.last.ballots, out.Faults, p)
+	checkBlame(m.findings, p.Last.ballots, out.Faults, p)
 	for _, b := range out.Ballots {
-		if b.Round == 2 && p.last.coin {
+		if b.Round == 2 && p.Last.coin {
 			notes.ended = true
-			m.keep(v, p, func(o *baOutcomes) **path[baEvent] { return &o.estimate[p.last.bit][b.Bit] })
+			m.keep(v, p, func(o *baOutcomes) **path[baEvent] { return &o.estimate[p.Last.bit][b.Bit] })
 			continue
 		}
-		stage, bit := int(b.Stage), p.last.bit
+		stage, bit := int(b.Stage), p.Last.bit
 		if stage > 0 {
 			bit = v.majority(stage-1, b.Senders)
 		}
 		if b.Round != 1 || stage != notes.cast || b.Bit != bit || b.Senders.Len() < m.least[stage] || !v.counts(stage, b.Senders) {
-			m.add("progress", "others will not count %+v as that, after%v", b, p)
+			m.Add("progress", "others will not count %+v as that, after%v", b, p)
 		}
 		notes.cast++
 	}
@@ -157,12 +157,12 @@ func (m *baModel) next(s baState, p *path[baEvent]) baState {
 		m.keep(v, p, func(o *baOutcomes) **path[baEvent] { return &o.decide[out.Bit] })
 		return s
 	}
-	if (notes.cast > 0 && v.counted[notes.cast-1].Len() >= quorum && !notes.flipped) || (p.last.coin && !notes.ended) {
-		m.add("progress", "it is stuck after%v", p)
+	if (notes.cast > 0 && v.counted[notes.cast-1].Len() >= quorum && !notes.flipped) || (p.Last.coin && !notes.ended) {
+		m.Add("progress", "it is stuck after%v", p)
 	}
 	// Whoever decides falls silent, so the ballots that it decided on must make all others decide.
 	if b := v.bits(as); max(b[0][0].Len(), b[0][1].Len(), b[1][0].Len(), b[1][1].Len()) >= quorum {
-		m.add("progress", "it does not decide after%v", p)
+		m.Add("progress", "it does not decide after%v", p)
 	}
 	return s
 }
@@ -184,7 +184,7 @@ func (m *baModel) keep(v *view, p *path[baEvent], outcome func(*baOutcomes) **pa
 			}
 		}
 		if kept := outcome(m.outcomes[b]); *kept == nil {
-			*kept = p.then(baEvent{renamed: to})
+			*kept = p.Then(baEvent{renamed: to})
 		} else if i == 0 {
 			return // all were noted together
 		}
@@ -210,15 +210,15 @@ func (m *baModel) checkTable(table *bits) (defies [2]*path[baEvent]) {
 		}
 	}
 	if decide[0] != nil && decide[1] != nil {
-		m.add("agreement", "one decides 0 after%v\nand one 1 after%v", decide[0], decide[1])
+		m.Add("agreement", "one decides 0 after%v\nand one 1 after%v", decide[0], decide[1])
 	}
 	for bit := range 2 {
 		other := hold[1-bit]
 		if other != nil && decide[bit] != nil {
-			m.add("locking", "one decides %d after%v\nand one ends with the other bit after%v", bit, decide[bit], other)
+			m.Add("locking", "one decides %d after%v\nand one ends with the other bit after%v", bit, decide[bit], other)
 		}
 		if other != nil && table[0][bit].Len() >= quorum {
-			m.add("validity", "%v put in %d, and one ends with the other bit after%v", table[0][bit], bit, other)
+			m.Add("validity", "%v put in %d, and one ends with the other bit after%v", table[0][bit], bit, other)
 		}
 	}
 	return defies
@@ -245,7 +245,7 @@ func (m *baModel) checkTables() {
 	}
 	for i, d := range defied {
 		if flip := m.outcomes[m.views[i]].flip; flip != nil && d[0] != nil && d[1] != nil {
-			m.add("binding", "one asks for the coin after%v\nyet one can defy a 0 after%v\nor a 1 after%v", flip, d[0], d[1])
+			m.Add("binding", "one asks for the coin after%v\nyet one can defy a 0 after%v\nor a 1 after%v", flip, d[0], d[1])
 		}
 	}
 }

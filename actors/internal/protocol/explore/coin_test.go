@@ -86,34 +86,34 @@ func (m *coinModel) events(s coinState) [][]statement {
 
 func (m *coinModel) next(s coinState, p *path[[]statement]) coinState {
 	v, passed := &s.view, &s.notes
-	v.take(p.last)
+	v.take(p.Last)
 	key, as := v.lowest(m.renamings)
-	after, out := m.step(s.machine, m.news(p.last), as)
+	after, out := m.step(s.machine, m.news(p.Last), as)
 	s.machine, s.viewKey, s.how = after, key, p
-	checkBlame(m.findings, p.last, out.Faults, p)
+	checkBlame(m.findings, p.Last, out.Faults, p)
 	for before, set := range out.State {
 		if set == 0 {
 			continue
 		}
 		if passed[before] || set.Len() < m.least[before+1] || !v.counts(before+1, set) {
-			m.add("progress", "others will not count %v at stage %d, after%v", set, before+1, p)
+			m.Add("progress", "others will not count %v at stage %d, after%v", set, before+1, p)
 		}
 		passed[before] = true
 	}
 	for j := range out.State[wire.Accept].All() {
 		if v.names[attach][j-1].Len() <= faults {
-			m.add("hiding", "it accepts %d, whose value may have no honest dealer, after%v", j, p)
+			m.Add("hiding", "it accepts %d, whose value may have no honest dealer, after%v", j, p)
 		}
 	}
 	if out.Opened {
 		passed[support] = true
 		m.keep(v, out, p)
 	} else if out.Reconstruct != 0 {
-		m.add("hiding", "it reconstructs before it opens, after%v", p)
+		m.Add("hiding", "it reconstructs before it opens, after%v", p)
 	}
 	for stage := range maxStages {
 		if !passed[stage] && v.counted[stage].Len() >= quorum {
-			m.add("progress", "it is stuck after%v", p)
+			m.Add("progress", "it is stuck after%v", p)
 		}
 	}
 	return s
@@ -148,12 +148,12 @@ func (m *coinModel) checkTable(accepts, supports row) {
 		}
 		for _, b := range all {
 			if !b.cover.Covers(a.heard) {
-				m.add("cover", "one has H = %v after%v\nand one the cover %v after%v", a.heard, a, b.cover, b)
+				m.Add("cover", "one has H = %v after%v\nand one the cover %v after%v", a.heard, a, b.cover, b)
 			}
 		}
 	}
 	if shared.Len() < core {
-		m.add("core", "only %v are in every H, after %v", shared, narrowing)
+		m.Add("core", "only %v are in every H, after %v", shared, narrowing)
 	}
 }
 
@@ -169,7 +169,7 @@ func coinOpenings(early bool) func(findings) int {
 			m.offer(stage, everyone, slices.DeleteFunc(setsOf(0), tooLarge)...)
 		}
 		complete := []statement{{from: 1}, {from: 2}, {from: 3}, {from: 4}}
-		states := search(m, m.next(coinState{machine: m.start}, &path[[]statement]{last: complete}))
+		states := search(m, m.next(coinState{machine: m.start}, &path[[]statement]{Last: complete}))
 		allSupports := rows(taken[support])
 		for _, accepts := range rows(taken[accept]) {
 			if !accepts.first() {

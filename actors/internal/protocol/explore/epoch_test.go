@@ -126,12 +126,12 @@ func (m *epochModel) next(s epochState, p *path[epochNews]) epochState {
 		}
 	}()
 	var out epoch.Output
-	s.machine, out = s.machine.step(m.input(p.last))
-	v, e := &s.notes, p.last
+	s.machine, out = s.machine.step(m.input(p.Last))
+	v, e := &s.notes, p.Last
 	v.epochNews = epochNews{v.Last || e.Last, v.Vectors | e.Vectors, [2]messages.Set{v.Decided[0] | e.Decided[0], v.Decided[1] | e.Decided[1]}}
 	v.proposed |= out.Propose[0] | out.Propose[1]
 	if !v.Vectors.Covers(out.Propose[1]) || (out.Propose[0] != 0 && v.Decided[1].Len() < m.least) {
-		m.add("proposals", "with %v it proposes %v after%v", m.numbers, out.Propose, p)
+		m.Add("proposals", "with %v it proposes %v after%v", m.numbers, out.Propose, p)
 	}
 	if out.Cut != nil {
 		v.done = true
@@ -145,7 +145,7 @@ func (m *epochModel) next(s epochState, p *path[epochNews]) epochState {
 		}
 		// Whoever settles early proposes nothing more, so the same vectors must settle all others.
 		if !v.proposed.Covers(undecided&due) || (undecided == 0 && v.Vectors.Covers(v.Decided[1])) || m.settles(v.Vectors) {
-			m.add("progress", "with %v it is stuck after%v", m.numbers, p)
+			m.Add("progress", "with %v it is stuck after%v", m.numbers, p)
 		}
 	}
 	return s
@@ -168,13 +168,13 @@ func (m *epochModel) checkCut(out *epoch.Output, ones messages.Set, p *path[epoc
 	}
 	for _, subset := range subsets {
 		if cut := m.cutOf(subset); !slices.Equal(cut, out.Cut) {
-			m.add(broken, "with %v the subset %v gives %v, but it has %v after%v", m.numbers, subset, cut, out.Cut, p)
+			m.Add(broken, "with %v the subset %v gives %v, but it has %v after%v", m.numbers, subset, cut, out.Cut, p)
 		}
 	}
 	for faulty := range everyone.All() {
 		for origin := range m.numbers {
 			if honest := m.say(origin, everyone.Without(faulty)); out.Cut[origin] < honest[0] || out.Cut[origin] > honest[quorum-1] {
-				m.add("validity", "with %v and %d faulty, %v is outside the honest numbers, after%v", m.numbers, faulty, out.Cut, p)
+				m.Add("validity", "with %v and %d faulty, %v is outside the honest numbers, after%v", m.numbers, faulty, out.Cut, p)
 			}
 		}
 	}

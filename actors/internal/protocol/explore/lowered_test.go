@@ -1,54 +1,34 @@
 package explore
 
-// A quorum is lowered in a copy of its source file, which an overlay puts in the original's place
-// for one build of these tests. There less(name) is how often the environment names that quorum,
-// so one build serves for all.
-
 import (
-	"encoding/json"
-	"fmt"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"regexp"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/shunbft/shun/internal/statespace"
 )
-
-const lessSource = `package %s
-
-import (
-	"os"
-	"strings"
-)
-
-var lowered = os.Getenv("LOWERED_QUORUMS")
-
-func less(name string) int { return strings.Count(lowered, name) }
-`
 
 // thresholds has each place where a machine counts, and what it becomes.
-var thresholds = []struct{ file, text, lowered string }{
-	{"rb/rb.go", "c.echoes.Len() >= b.committee.Quorum()", `%s-less("echoes to be ready")`},
-	{"rb/rb.go", "b.readies(c) > b.committee.T", `%s-less("readies to be ready")`},
-	{"rb/rb.go", "b.readies(c) >= b.committee.Quorum()", `%s-less("readies to deliver")`},
-	{"rb/rb.go", "c.echoes.Len() == b.committee.N", `%s-less("echoes to deliver")`},
-	{"ba/agreement.go", "valid.Senders().Len() < a.committee.Quorum()", `%s-less([]string{"inputs to vote", "votes to revote", "revotes to flip"}[a.cast])`},
-	{"ba/round.go", "b.Senders.Len() < c.Quorum()", `%s-less([]string{1: "size of a vote", "size of a revote"}[b.Stage])`},
-	{"ba/round.go", "r.valid[wire.Input][bit].Len() >= c.Quorum()", `%s-less("inputs to decide")`},
-	{"ba/round.go", "r.valid[wire.Vote][bit].Len() >= c.Quorum()", `%s-less("votes to decide")`},
-	{"coin/round.go", "return r.committee.T + 1", `%s-less("size of ATTACH")`},
-	{"coin/round.go", "return r.committee.Quorum()", `%s-less([]string{1: "size of ACCEPT", "size of SUPPORT"}[s])`},
-	{"coin/round.go", "known.Len() >= r.committee.Quorum()", `%s-less("supports to open")`},
-	{"coin/round.go", "mentions[k-1] > r.committee.T", `%s-less("mentions to be heard")`},
-	{"epoch/epoch.go", "a.delivered.Len() < a.committee.Quorum()", `%s-less("vectors to begin")`},
-	{"epoch/epoch.go", "numbers[a.committee.Quorum()-1", `%s-less("vectors at most x")`},
-	{"epoch/epoch.go", "len(numbers)-(2*a.committee.T+1", `%s-less("vectors at least x")`},
-	{"epoch/epoch.go", "len(numbers)-1-a.committee.T", `%s+less("rank in the subset")`},
-	{"subset/subset.go", "a.decided[1].Len() >= a.committee.Quorum()", `%s-less("ones to propose 0")`},
+var thresholds = []statespace.Edit{
+	{File: "rb/rb.go", Text: "c.echoes.Len() >= b.committee.Quorum()", With: `%s-less("echoes to be ready")`},
+	{File: "rb/rb.go", Text: "b.readies(c) > b.committee.T", With: `%s-less("readies to be ready")`},
+	{File: "rb/rb.go", Text: "b.readies(c) >= b.committee.Quorum()", With: `%s-less("readies to deliver")`},
+	{File: "rb/rb.go", Text: "c.echoes.Len() == b.committee.N", With: `%s-less("echoes to deliver")`},
+	{File: "ba/agreement.go", Text: "valid.Senders().Len() < a.committee.Quorum()", With: `%s-less([]string{"inputs to vote", "votes to revote", "revotes to flip"}[a.cast])`},
+	{File: "ba/round.go", Text: "b.Senders.Len() < c.Quorum()", With: `%s-less([]string{1: "size of a vote", "size of a revote"}[b.Stage])`},
+	{File: "ba/round.go", Text: "r.valid[wire.Input][bit].Len() >= c.Quorum()", With: `%s-less("inputs to decide")`},
+	{File: "ba/round.go", Text: "r.valid[wire.Vote][bit].Len() >= c.Quorum()", With: `%s-less("votes to decide")`},
+	{File: "coin/round.go", Text: "return r.committee.T + 1", With: `%s-less("size of ATTACH")`},
+	{File: "coin/round.go", Text: "return r.committee.Quorum()", With: `%s-less([]string{1: "size of ACCEPT", "size of SUPPORT"}[s])`},
+	{File: "coin/round.go", Text: "known.Len() >= r.committee.Quorum()", With: `%s-less("supports to open")`},
+	{File: "coin/round.go", Text: "mentions[k-1] > r.committee.T", With: `%s-less("mentions to be heard")`},
+	{File: "epoch/epoch.go", Text: "a.delivered.Len() < a.committee.Quorum()", With: `%s-less("vectors to begin")`},
+	{File: "epoch/epoch.go", Text: "numbers[a.committee.Quorum()-1", With: `%s-less("vectors at most x")`},
+	{File: "epoch/epoch.go", Text: "len(numbers)-(2*a.committee.T+1", With: `%s-less("vectors at least x")`},
+	{File: "epoch/epoch.go", Text: "len(numbers)-1-a.committee.T", With: `%s+less("rank in the subset")`},
+	{File: "subset/subset.go", Text: "a.decided[1].Len() >= a.committee.Quorum()", With: `%s-less("ones to propose 0")`},
 }
 
 // quorums has the test that each must fail when it is lowered, and a property that breaks.
@@ -85,47 +65,9 @@ var quorums = []struct {
 	{"ones to propose 0", "TestEpoch", "early cut"},
 }
 
-// loweredSources returns the overlay's files, by the paths that they stand in for.
-func loweredSources(t *testing.T) map[string]string {
-	sources := map[string]string{}
-	for _, th := range thresholds {
-		file, err := filepath.Abs(filepath.Join("..", th.file))
-		require.NoError(t, err)
-		if sources[file] == "" {
-			source, err := os.ReadFile(file)
-			require.NoError(t, err)
-			sources[file] = string(source)
-		}
-		require.Equal(t, 1, strings.Count(sources[file], th.text), "%s must have %q once", th.file, th.text)
-		sources[file] = strings.Replace(sources[file], th.text, fmt.Sprintf(th.lowered, th.text), 1)
-		sources[filepath.Join(filepath.Dir(file), "less.go")] = fmt.Sprintf(lessSource, filepath.Dir(th.file))
-	}
-	return sources
-}
-
 func TestEachLoweredQuorumFails(t *testing.T) {
-	sources := loweredSources(t) // even without the flag, so that the list keeps up with the code
-	if !*exhaustive {
-		t.Skip("needs -exhaustive")
-	}
-	dir, replace := t.TempDir(), map[string]string{}
-	for file, source := range sources {
-		replace[file] = filepath.Join(dir, fmt.Sprintf("%d.go", len(replace)))
-		require.NoError(t, os.WriteFile(replace[file], []byte(source), 0o600))
-	}
-	overlay, binary := filepath.Join(dir, "overlay.json"), filepath.Join(dir, "lowered.test")
-	text, err := json.Marshal(map[string]map[string]string{"Replace": replace})
-	require.NoError(t, err)
-	require.NoError(t, os.WriteFile(overlay, text, 0o600))
-	text, err = exec.CommandContext(t.Context(), "go", "test", "-c", "-vet=off", "-overlay", overlay, "-o", binary).CombinedOutput()
-	require.NoError(t, err, "%s", text)
-
-	run := func(quorum, tests string) (string, error) {
-		cmd := exec.CommandContext(t.Context(), binary, "-test.run", "^("+tests+")$")
-		cmd.Env = append(os.Environ(), "LOWERED_QUORUMS="+quorum)
-		output, err := cmd.CombinedOutput()
-		return string(output), err
-	}
+	weakened := statespace.Weakened(t, thresholds)
+	run := func(quorum, tests string) (string, error) { return weakened(quorum, "-test.run", "^("+tests+")$") }
 	output, err := run("", "TestBroadcast|TestBroadcastWithTwoFaulty|TestAgreementRound|TestCoin|TestEpoch")
 	require.NoError(t, err, "with nothing lowered: %s", output)
 	for _, q := range quorums {

@@ -39,7 +39,7 @@ var layouts = map[reflect.Type]layout{}
 
 func (m machine[In, Out]) step(in In) (machine[In, Out], Out) {
 	live, out := m.fresh(), new(Out)
-	m.past = m.past.then(in)
+	m.past = m.past.Then(in)
 	replay(live, m.past, out)
 	v := reflect.ValueOf(live)
 	if layouts[v.Type()] == nil {
@@ -51,11 +51,11 @@ func (m machine[In, Out]) step(in In) (machine[In, Out], Out) {
 }
 
 func replay[In, Out any](live instance.Machine[In, Out], p *path[In], out *Out) {
-	if p.before != nil {
-		replay(live, p.before, out)
+	if p.Before != nil {
+		replay(live, p.Before, out)
 		*out = *new(Out)
 	}
-	live.Step(&p.last, out)
+	live.Step(&p.Last, out)
 }
 
 // snapshot is a machine's fields under a renaming.

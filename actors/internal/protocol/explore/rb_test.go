@@ -99,8 +99,8 @@ type rbMove struct {
 
 func (m rbMove) String() string {
 	var heard string
-	for p := m.how; p != nil; p = p.before {
-		heard = fmt.Sprint(" ", p.last, heard)
+	for p := m.how; p != nil; p = p.Before {
+		heard = fmt.Sprint(" ", p.Last, heard)
 	}
 	text := fmt.Sprintf("%d, given%s, has sent %v and %v", m.who, heard, m.echo, m.ready)
 	if m.delivered != 0 {
@@ -127,7 +127,7 @@ func (m *rbModel) step(s *rbState, batch [2]word) *rbState {
 	}
 	after, out := s.machine.step(in)
 	if (out.Echo.Phase != 0 && notes.echo.phase != 0) || (out.Ready.Phase != 0 && notes.ready.phase != 0) {
-		m.add("one word", "%v: a second ECHO or READY after%v", m, after.past)
+		m.Add("one word", "%v: a second ECHO or READY after%v", m, after.past)
 	}
 	if out.Echo.Phase != 0 {
 		notes.echo = wordOf(out.Echo)
@@ -158,10 +158,10 @@ func (a *rbAlone) events(s *rbState) [][2]word {
 }
 
 func (a *rbAlone) next(s *rbState, p *path[[2]word]) *rbState {
-	after := s.after[p.last]
+	after := s.after[p.Last]
 	if after == nil {
-		after = a.step(s, p.last)
-		s.after[p.last] = after
+		after = a.step(s, p.Last)
+		s.after[p.Last] = after
 	}
 	if from, to := s.notes.said, after.notes.said; from != to {
 		for _, move := range a.moves[from] {
@@ -230,7 +230,7 @@ func (m *rbModel) events(all [n]said) (moves []rbMove) {
 }
 
 func (m *rbModel) next(all [n]said, p *path[rbMove]) [n]said {
-	all[p.last.who-1] = p.last.said
+	all[p.Last.who-1] = p.Last.said
 	m.check(all, p)
 	return all
 }
@@ -242,13 +242,13 @@ func (m *rbModel) check(all [n]said, p *path[rbMove]) {
 		atRest = atRest && m.searchAlone(j, all).rests[all[j-1]]
 	}
 	if delivered['A'] > 0 && delivered['B'] > 0 {
-		m.add("agreement", "%v:%v", m, p)
+		m.Add("agreement", "%v:%v", m, p)
 	}
 	if m.origin != m.faulty && (delivered['B'] > 0 || (atRest && delivered['A'] < quorum)) {
-		m.add("validity", "%v:%v", m, p)
+		m.Add("validity", "%v:%v", m, p)
 	}
 	if atRest && delivered[0] > 0 && delivered[0] < quorum {
-		m.add("totality", "%v: at rest after%v", m, p)
+		m.Add("totality", "%v: at rest after%v", m, p)
 	}
 }
 

@@ -66,7 +66,7 @@ func (m *staged[In, Out]) checkSeconds(s snapshot, v *view, p fmt.Stringer) {
 		m.seconds[v.delivered] = in
 	}
 	if after, out := m.step(s, in, s.as); after != s || !reflect.ValueOf(out).Elem().IsZero() {
-		m.add("first wins", "second statements change its state, or lead to %+v, after%v", *out, p)
+		m.Add("first wins", "second statements change its state, or lead to %+v, after%v", *out, p)
 	}
 }
 
@@ -82,7 +82,7 @@ func checkBlame(found findings, batch []statement, blamed instance.Faults, p fmt
 		odd ^= messages.SetOf(f.Peer)
 	}
 	if odd != 0 {
-		found.add("blame", "it is wrong about %v after%v", odd, p)
+		found.Add("blame", "it is wrong about %v after%v", odd, p)
 	}
 }
 
