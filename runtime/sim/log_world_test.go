@@ -28,11 +28,11 @@ func TestLimitsAreReadWithinTheirRanges(t *testing.T) {
 			assert.Equal(t, text, shrunk(t, text).String())
 		}
 		for _, value := range []any{each.least - 1, each.most() + 1, "", "x"} {
-			assert.ErrorIs(t, new(LogLimits).UnmarshalText(fmt.Append(nil, each.name, "=", value)), messages.ErrInvalid)
+			require.ErrorIs(t, new(LogLimits).UnmarshalText(fmt.Append(nil, each.name, "=", value)), messages.ErrInvalid)
 		}
 	}
-	assert.ErrorContains(t, new(LogLimits).UnmarshalText([]byte("piece=1,piece=2")), "twice")
-	assert.ErrorContains(t, new(LogLimits).UnmarshalText([]byte("peace=1")), "use one of piece, chunk")
+	require.ErrorContains(t, new(LogLimits).UnmarshalText([]byte("piece=1,piece=2")), "twice")
+	require.ErrorContains(t, new(LogLimits).UnmarshalText([]byte("peace=1")), "use one of piece, chunk")
 	assert.Zero(t, shrunk(t, ""))
 }
 
