@@ -93,7 +93,8 @@ func (p *process) takeSent() (sent []mail) {
 
 // turn is the sequencer's Run, less agreement.
 func (p *process) turn() {
-	for p.commitFetched() || p.skip() {
+	for moved := true; moved; {
+		moved = p.commitFetched() || p.skip()
 	}
 	p.trim()
 	p.speak()

@@ -51,6 +51,7 @@ func TestBehind(t *testing.T) {
 	statespace.Enumerate(t, "growing", false, pursuit{peers: growing, mishaps: 1}.search)
 	statespace.Enumerate(t, "late snapshot", true, pursuit{peers: lateSnapshot, mishaps: 1}.search)
 	statespace.Enumerate(t, "two downloads", false, pursuit{peers: oneStopped, lies: 1, mute: true}.search)
+	statespace.Enumerate(t, "two forged downloads", true, pursuit{peers: oneStopped, lies: 1}.search)
 	statespace.Enumerate(t, "three lies", true, pursuit{peers: oneStopped, lies: 3, mute: true}.search)
 	statespace.Enumerate(t, "lie while trimming", true, pursuit{peers: trimming, lies: 1, mute: true}.search)
 	statespace.Enumerate(t, "lie and restart", true, pursuit{peers: oneTrimmed, lies: 1, mishaps: 1, mute: true}.search)

@@ -8,7 +8,7 @@ package explore
 //   - A turn is split into committing, skipping and trimming, and any may be put off for ever. That
 //     covers every pause, and so the faulty process's fetches.
 //   - An epoch is decided once two honest processes have the one before, and the faulty one helps.
-//     From then on anyone may commit it, or not. That stands for fetching it as well.
+//     From then on any that has the one before may commit it, or not. That also stands for fetching it.
 //   - Alone, the honest ones commit an epoch live only if all three have the one before, and none has
 //     forgotten it. A process forgets it as early as a lie could make it: once two have committed it.
 //   - A trim takes two peers' word, and a word on one checkpoint says nothing of another. So the
