@@ -149,16 +149,17 @@ type SkipSnapshot struct {
 }
 
 // ReadSnapshot asks for a [SnapshotPart]. Part 0 is of the latest whole checkpoint, which is empty
-// if there is none. A later part fails with [ErrTrimmed] if no checkpoint at Index is left.
+// if there is none. A later part takes the ID of part 0, and fails with [ErrTrimmed] if that
+// snapshot has gone.
 type ReadSnapshot struct {
-	Log   string
-	Index Index
-	Part  uint64
+	Log      string
+	ID, Part uint64
 }
 
 // SnapshotPart is some bytes of the snapshot after an entry.
 type SnapshotPart struct {
 	Index Index
+	ID    uint64
 	Data  []byte
 	Last  bool
 }
@@ -239,7 +240,8 @@ type LogStatus struct {
 	Origins [MaxProcesses]Usage
 }
 
-// Usage counts entries, repeats among them, and the bytes of their batches.
+// Usage counts entries, repeats among them, and the bytes of their batches: as they were
+// broadcast, or if this node fetched them, as they are stored.
 type Usage struct {
 	Entries, Bytes uint64
 }

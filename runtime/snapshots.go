@@ -13,7 +13,7 @@ import (
 
 // A snapshot goes to and from the store in parts, so that no copy of a large state is in memory.
 // The machine is held up only while more than maxParts wait for the disk.
-const partSize, maxParts = 1 << 20, 8
+const partSize, maxParts = 1 << 20, 4
 
 // snapshotWriter gives a log the snapshot after an entry.
 type snapshotWriter struct {
@@ -63,6 +63,7 @@ func (r *Replica[R]) snapshot(ctx context.Context, rank uint8) error {
 	r.state.Lock()
 	err := r.machine.Snapshot(w)
 	r.state.Unlock()
+	r.pace.took(began, time.Now())
 	if err != nil && w.err == nil {
 		return fmt.Errorf("taking the snapshot after entry %d: %w", r.applied, err)
 	}
@@ -70,7 +71,6 @@ func (r *Replica[R]) snapshot(ctx context.Context, rank uint8) error {
 		w.send(false)
 	}
 	w.wait(0)
-	r.pace.took(began, time.Now())
 	return w.err
 }
 
@@ -80,14 +80,15 @@ type snapshotPace struct {
 	doublings int
 	ended     time.Time
 	lasted    time.Duration
+	excess    time.Duration // by which recent snapshots have outlasted the rests between them
 }
 
-// quickSnapshot is not worth skipping. It is mostly the wait for the commit.
-const quickSnapshot = 50 * time.Millisecond
+// maxExcess keeps a few quick snapshots in a row from doubling the spacing.
+const maxExcess = 100 * time.Millisecond
 
 // needed lowers the doublings by one each time that the rest since the last snapshot doubles.
 func (p *snapshotPace) needed(now time.Time) int {
-	if p.lasted < quickSnapshot {
+	if p.doublings == 0 {
 		return 0
 	}
 	return max(p.doublings-bits.Len64(uint64(now.Sub(p.ended)/p.lasted/2)), 0)
@@ -98,11 +99,12 @@ func (p *snapshotPace) allows(now time.Time, rank uint8) bool {
 }
 
 func (p *snapshotPace) took(began, ended time.Time) {
-	doublings := p.needed(began)
-	if began.Sub(p.ended) < ended.Sub(began) {
-		doublings++
+	doublings, lasted := p.needed(began), max(ended.Sub(began), 1)
+	excess := max(p.excess+lasted-began.Sub(p.ended), 0)
+	if excess > maxExcess {
+		doublings, excess = min(doublings+1, 64), maxExcess
 	}
-	*p = snapshotPace{min(doublings, 64), ended, ended.Sub(began)}
+	*p = snapshotPace{doublings, ended, lasted, excess}
 }
 
 // snapshotReader reads the snapshot of which it has a part.
@@ -128,7 +130,7 @@ func (s *snapshotReader) Read(data []byte) (int, error) {
 }
 
 func (s *snapshotReader) fetch() {
-	s.part, s.err = ask[messages.SnapshotPart](s.ctx, s.log.node, messages.ReadSnapshot{Log: s.log.name, Index: s.part.Index, Part: s.number})
+	s.part, s.err = ask[messages.SnapshotPart](s.ctx, s.log.node, messages.ReadSnapshot{Log: s.log.name, ID: s.part.ID, Part: s.number})
 }
 
 // restore has the machine go on from the log's latest checkpoint. If the log skips meanwhile, it

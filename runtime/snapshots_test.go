@@ -29,5 +29,6 @@ func TestSnapshotsTakeAboutHalfOfAReplicasTime(t *testing.T) {
 
 	assert.True(t, slower.allows(now, 0), "a spacing that the caller gave is obeyed")
 	assert.Len(t, paced(&slower, &now, 10, time.Hour, lasts), 10, "the doubling ends with the load")
-	assert.Len(t, paced(new(snapshotPace), &now, 100, 0, quickSnapshot-1), 100)
+	assert.Len(t, paced(new(snapshotPace), &now, 100, 0, maxExcess/100), 100)
+	assert.InDelta(t, places/32, len(paced(new(snapshotPace), &now, places, time.Millisecond, 20*time.Millisecond)), places/64)
 }

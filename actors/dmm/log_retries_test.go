@@ -103,3 +103,15 @@ func TestLogAcceptsAllItemsOrNone(t *testing.T) {
 	require.NoError(t, all(messages.Item{}))
 	assert.Equal(t, messages.MaxUncommitted, net.at(1).status().Waiting)
 }
+
+func TestLogOfVersion2TakesNoKeyWhileItKnowsThatItWouldExpire(t *testing.T) {
+	for behind, want := range map[wire.Epoch]error{messages.RetryEpochs - 1: nil, messages.RetryEpochs: messages.ErrBusy} {
+		net := newLogNet(t, 4, messages.LogConfig{Version: 2})
+		for peer := range messages.SetOf(1, 2).All() {
+			claim := &wire.Claim{Epoch: behind, Cut: make(wire.Cut, 4), Detail: &wire.Detail{Start: wire.Start{Version: 2}}}
+			net.deliver(&letter{from: peer, to: 3, Packet: wire.Packet{Scope: logScope, Claim: claim}})
+		}
+		require.ErrorIs(t, errorOf(net.at(3).append("key", "")), want)
+		require.NoError(t, errorOf(net.at(3).append("", "")))
+	}
+}

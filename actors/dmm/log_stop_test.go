@@ -154,3 +154,31 @@ func TestLogIsClosedOverSeveralCommitsAndAcrossACrash(t *testing.T) {
 	assert.Empty(t, r.disk.steps)
 	require.ErrorIs(t, errorOf(r.ask(messages.OpenLog{Name: logName})), messages.ErrScopeClosed)
 }
+
+// Processes 1, 2 and 4 restart, and so forget each other's levels. Mail of another log shows them
+// level 2, and their nudges and details are late.
+func TestLogNeverTakesAnUpgradedPeerForAReleasedOne(t *testing.T) {
+	net, up := newBareNet(t), messages.SetOf(1, 2, 4)
+	for _, r := range net.replicas {
+		r.ask(messages.OpenLog{Name: "other"})
+	}
+	net.run(nil)
+	late := func(l *letter) bool {
+		return l.CatchUp != nil || apart(3)(l) || l.Claim != nil && l.Claim.Detail != nil
+	}
+	for id := range up.All() {
+		net.at(id).ask(messages.Append{Log: "other"})
+	}
+	for id := range up.All() {
+		net.at(id).restart()
+		net.run(func(l *letter) bool { return late(l) || l.to != id })
+	}
+	net.run(late)
+	net.at(4).ask(messages.OpenLog{Name: logName, Start: &messages.Checkpoint{Index: 100}})
+	for _, r := range net.replicas[:3] {
+		r.ask(messages.OpenLog{Name: logName})
+	}
+	reply := net.at(4).append("", "odd")
+	net.run(late)
+	assert.Nil(t, *reply, "process 4 has another start, and made a quorum with 1 and 2")
+}

@@ -21,7 +21,12 @@ type Claim struct {
 	Ask bool
 	// Detail is nil in a claim from or to a process of level 2.
 	Detail *Detail
+	// Brief says that the sender has a detail, but does not know yet that the recipient takes one.
+	// It travels in place of the packet's page, as one that a process of level 2 ignores.
+	Brief bool
 }
+
+var briefPage = LogPage{Fetch: Fetch{From: Manifest}}
 
 // DetailLevel is the [Level] that it takes to understand a [Detail].
 const DetailLevel = 3
@@ -114,7 +119,11 @@ func (c *chunker) logRecords(p *Packet) {
 	if m := p.Fetch; m != nil {
 		c.chunk = codec.AppendUint(codec.AppendUint(c.record(tagFetch, 0), m.Checkpoint), m.From)
 	}
-	if m := p.Page; m != nil {
+	m := p.Page
+	if m == nil && p.Claim != nil && p.Claim.Brief {
+		m = &briefPage
+	}
+	if m != nil {
 		size := 4
 		for _, piece := range m.Pieces {
 			size += 3 + len(piece)
@@ -148,7 +157,11 @@ func (r *reader) logRecord(p *Packet, tag byte) {
 			piece := r.Bytes("a page's piece", left)
 			m.Pieces, left = append(m.Pieces, piece), left-len(piece)
 		}
-		p.Page = m
+		if p.Claim != nil && m.Fetch == briefPage.Fetch && !p.Claim.Brief {
+			p.Claim.Brief = true
+		} else {
+			p.Page = m
+		}
 	default:
 		r.Failf("record %d has no place in a log, or is repeated", tag)
 	}

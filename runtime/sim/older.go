@@ -15,9 +15,16 @@ func (h *harness) lowerLevel(from, to messages.ID, data []byte) []byte {
 		return data
 	}
 	var p wire.Packet
-	if kind, _ := wire.Peek(data); kind != 0 || p.Decode(h.Committee, from, to, data) != nil || p.CatchUp == nil || p.CatchUp.Step != wire.Nudge {
+	if kind, _ := wire.Peek(data); kind != 0 && kind != messages.KindLog || p.Decode(h.Committee, from, to, data) != nil {
 		return data
 	}
-	p.CatchUp.Skip = min(p.CatchUp.Skip, olderLevel)
+	switch {
+	case p.Claim != nil:
+		p.Claim.Brief = false
+	case p.CatchUp != nil && p.CatchUp.Step == wire.Nudge:
+		p.CatchUp.Skip = min(p.CatchUp.Skip, olderLevel)
+	default:
+		return data
+	}
 	return p.Encode()[0]
 }

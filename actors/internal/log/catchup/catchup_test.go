@@ -2,11 +2,13 @@ package catchup_test
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/shunbft/shun/actors/internal/log/ledger"
 	"github.com/shunbft/shun/internal/testkit"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
@@ -226,7 +228,7 @@ func TestAPeerOfLevel2IsToldNothingNew(t *testing.T) {
 		require.Len(t, p.told, told)
 		assert.Equal(t, version == 2, p.Claims().Strangers().Has(2))
 		for _, m := range p.told {
-			assert.Nil(t, m.Detail)
+			assert.True(t, m.Detail == nil && m.Brief)
 		}
 	}
 }
@@ -247,4 +249,23 @@ func TestSnapshotsThatDifferAreNamedOnlyOnProof(t *testing.T) {
 	differing, stuck := p.Differing()
 	assert.True(t, stuck)
 	assert.Equal(t, peers, differing)
+}
+
+// The snapshots of 2 and 3 differ, and 4 gives its word for one chunk of each.
+func TestALiarCannotSpliceSnapshotsThatDiffer(t *testing.T) {
+	p, as := newProcess(four, 1, everyEntry), map[messages.ID]*process{}
+	for peer, state := range map[messages.ID]string{2: "xy", 3: "yx", 4: "xx"} {
+		as[peer] = newProcess(four, peer, everyEntry)
+		as[peer].ledger.Commit(wire.Cut{1, 0, 0, 0}, []ledger.Batch{{Origin: 1, Data: wire.AppendItem(nil, "", nil)}}, 0)
+		as[peer].ledger.SaveSnapshot(messages.SaveSnapshot{Index: 1, Snapshot: []byte(strings.Repeat(state[:1], chunk) + state[1:])})
+		as[peer].ledger.Tend()
+	}
+	p.claim(messages.SetOf(2, 3), promising(2, 1))
+	p.claim(messages.SetOf(4), trimmedAt(1))
+	for range 10 {
+		for peer := range peers.All() {
+			p.round(messages.SetOf(peer), as[peer])
+		}
+	}
+	assert.Zero(t, p.ledger.At().Epoch)
 }

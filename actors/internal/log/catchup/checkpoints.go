@@ -48,7 +48,9 @@ func (f *checkpointFetcher) follow(epochs []wire.Epoch) {
 	for _, e := range epochs {
 		if f.find(e) == nil {
 			last := []witness{{turn: f.turns}} // it goes to the back of each queue
-			f.downloads = append(f.downloads, &download{epoch: e, stored: f.ledger.NewDownload(), witnesses: slices.Repeat(last, f.committee.N)})
+			f.downloads = append(f.downloads, &download{
+				epoch: e, stored: f.ledger.NewDownload(), witnesses: slices.Repeat(last, f.committee.N), taken: map[uint64]wire.Digest{},
+			})
 		}
 	}
 }

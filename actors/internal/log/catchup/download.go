@@ -2,7 +2,6 @@ package catchup
 
 import (
 	"crypto/sha256"
-	"slices"
 
 	"github.com/shunbft/shun/actors/internal/log/ledger"
 	"github.com/shunbft/shun/messages"
@@ -16,7 +15,8 @@ type download struct {
 	epoch     wire.Epoch
 	stored    *ledger.Download
 	witnesses []witness // by peer
-	pending   []chunk   // that are true, and wait for room in a commit
+	taken     map[uint64]wire.Digest
+	pending   []chunk // that are true, and wait for room in a commit
 }
 
 type chunk struct {
@@ -33,7 +33,9 @@ type witness struct {
 	asked, listed bool
 	// spent says that it has nothing to give, until its claim changes.
 	spent bool
-	turn  uint64 // when it was last asked
+	// astray says that it has given another word for a chunk that was taken.
+	astray bool
+	turn   uint64 // when it was last asked
 }
 
 func (w *witness) word(number uint64) (wire.Digest, bool) {
@@ -43,10 +45,29 @@ func (w *witness) word(number uint64) (wire.Digest, bool) {
 	return w.sums[number-w.from], true
 }
 
+// checkWords stops counting the peers that contradict a chunk that was taken. If honest snapshots
+// differ, a liar could otherwise have a chunk taken from each, and make a state that nobody had.
+func (d *download) checkWords(number uint64) {
+	for i := range d.witnesses {
+		w := &d.witnesses[i]
+		word, given := w.word(number)
+		if sum, taken := d.taken[number]; given && taken && word != sum {
+			w.astray = true
+		}
+	}
+}
+
+func (d *download) takeWords(w *witness, from uint64, sums []wire.Digest) {
+	w.from, w.sums = from, sums
+	for i := range sums {
+		d.checkWords(from + uint64(i))
+	}
+}
+
 // backers returns how many peers have given a digest for a chunk.
 func (d *download) backers(number uint64, sum wire.Digest) (count int) {
 	for i := range d.witnesses {
-		if word, ok := d.witnesses[i].word(number); ok && word == sum {
+		if word, ok := d.witnesses[i].word(number); ok && word == sum && !d.witnesses[i].astray {
 			count++
 		}
 	}
@@ -57,10 +78,12 @@ func (d *download) takeManifest(w *witness, pieces [][]byte) {
 	if w.asked = true; len(pieces) == 0 || len(pieces[0]) > ledger.MaxManifest {
 		return
 	}
-	*w = witness{asked: true, listed: true, turn: w.turn}
+	var sums []wire.Digest
 	for rest := pieces[0]; len(rest) >= sha256.Size; rest = rest[sha256.Size:] {
-		w.sums = append(w.sums, wire.Digest(rest))
+		sums = append(sums, wire.Digest(rest))
 	}
+	w.listed, w.spent = true, false
+	d.takeWords(w, 0, sums)
 }
 
 func (d *download) takeChunks(w *witness, page *wire.LogPage, most int) {
@@ -69,15 +92,15 @@ func (d *download) takeChunks(w *witness, page *wire.LogPage, most int) {
 		sums[i] = sha256.Sum256(data)
 	}
 	if !w.listed {
-		w.from, w.sums = page.From, sums
+		d.takeWords(w, page.From, sums)
 	}
 	word, _ := w.word(page.From)
 	w.spent = word != sums[0] // it contradicts its own manifest
 	for i, sum := range sums {
 		number := page.From + uint64(i)
-		waits := slices.ContainsFunc(d.pending, func(c chunk) bool { return c.number == number })
-		if !waits && !d.stored.Has(number) && d.backers(number, sum) > most {
-			d.pending = append(d.pending, chunk{number, page.Pieces[i], sum})
+		if _, taken := d.taken[number]; !taken && d.backers(number, sum) > most {
+			d.pending, d.taken[number] = append(d.pending, chunk{number, page.Pieces[i], sum}), sum
+			d.checkWords(number)
 		}
 	}
 }

@@ -97,7 +97,7 @@ func (t *Tracker) sendClaims() {
 		m := claim
 		if m.Ask = s.ask.Has(peer); t.cfg.Host.Level(peer) >= wire.DetailLevel {
 			m.Detail = &wire.Detail{Start: l.Started(), Marks: marks, Answers: s.peers[peer-1].answers}
-		} else if l.Version() > 1 {
+		} else if m.Brief = true; l.Version() > 1 {
 			continue // without its detail, the claim would pass for one of version 1
 		}
 		t.cfg.Host.Send(peer, wire.Packet{Claim: &m})

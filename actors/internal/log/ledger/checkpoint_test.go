@@ -103,7 +103,7 @@ func TestASnapshotIsTheSameInAnyParts(t *testing.T) {
 		}
 		var read []byte
 		for number, last := uint64(0), false; !last; number++ {
-			part, err := whole.ReadSnapshot(messages.ReadSnapshot{Index: 1, Part: number})
+			part, err := whole.ReadSnapshot(messages.ReadSnapshot{ID: 1, Part: number})
 			require.NoError(t, err)
 			read, last = append(read, part.Data...), part.Last
 		}
@@ -268,4 +268,43 @@ func TestVersion2TrimsEmptyEpochsAndKeepsItsEntries(t *testing.T) {
 		f.stored.commit()
 	}
 	assert.Empty(t, f.stored.records)
+}
+
+// The start's snapshot may have other bytes than the application writes for the same state.
+func TestASnapshotThatIsBeingReadIsNotSwappedForAnother(t *testing.T) {
+	config, limits := messages.LogConfig{CheckpointEpochs: 1, Snapshots: true}, probe.Limits{ChunkBytes: 40}
+	ahead, f := openWithin(config, limits), openWithin(config, limits)
+	for _, f := range []*fixture{ahead, f} {
+		f.Start(&messages.Checkpoint{Index: 5, Snapshot: make([]byte, 100)})
+		f.settle()
+	}
+	ahead.idle(1)
+	ahead.snapshot(slices.Repeat([]byte{1}, 100))
+	first, _ := f.ReadSnapshot(messages.ReadSnapshot{})
+	f.skip(ahead, 1)
+	_, err := f.ReadSnapshot(messages.ReadSnapshot{ID: first.ID, Part: 1})
+	assert.ErrorIs(t, err, messages.ErrTrimmed)
+}
+
+// A member sends repeats just when that makes the two promise different checkpoints first.
+func TestLedgersOfNestedSpacingsTrimTheSameWaste(t *testing.T) {
+	limits := probe.Limits{PauseBytes: 64 << 12, RetryRows: 4, RetryEpochs: 1}
+	a := openWithin(messages.LogConfig{Version: 2, Keep: 2, CheckpointEpochs: 2}, limits)
+	b := openWithin(messages.LogConfig{Version: 2, Keep: 2, CheckpointEpochs: 4}, limits)
+	for e := range 1000 {
+		var batch []byte
+		if e == 0 || e%4 == 0 && a.Grown()%4096 > 4096-300 {
+			batch = slices.Repeat(stamped("k", 1<<40, ""), 12)
+		}
+		for _, pair := range [][2]*fixture{{a, b}, {b, a}} {
+			pair[0].commit(4, batch)
+			pair[0].settle()
+			pair[0].Trim(func(c ledger.Checkpoint) bool {
+				theirs, _ := pair[1].Holds(c.Epoch)
+				return theirs.Promised
+			})
+		}
+	}
+	_, first := a.First()
+	assert.Greater(t, first, uint64(750))
 }

@@ -15,6 +15,8 @@ import (
 type Batch struct {
 	Origin messages.ID
 	Data   []byte
+	// Size, if it is more, counts in [Ledger.Usage] in place of the data's.
+	Size int
 }
 
 // Receipt is what an epoch did with one batch.
@@ -49,6 +51,7 @@ func (l *Ledger) Commit(cut wire.Cut, batches []Batch, origin messages.ID) []Rec
 	for _, b := range batches {
 		first := e.at.Index + 1
 		stored := e.enter(b.Origin, b.Data, l.delivered(b.Data))
+		l.usage[b.Origin-1].Bytes += uint64(max(b.Size-len(b.Data), 0))
 		// Version 1 cuts by the size of a malformed batch, though it stores none of it.
 		next := len(stored.data)
 		if l.version == 1 {

@@ -114,14 +114,15 @@ func (l *Ledger) writeChunk(u *Upload) {
 
 // ReadSnapshot serves a request.
 func (l *Ledger) ReadSnapshot(m messages.ReadSnapshot) (messages.SnapshotPart, error) {
-	c := l.last(func(c *checkpoint) bool { return c.whole && (m.Part == 0 || c.index == m.Index) })
+	c := l.last(func(c *checkpoint) bool { return c.whole && (m.Part == 0 || c.snapshot.id == m.ID) })
 	switch {
 	case c == nil && m.Part == 0:
 		return messages.SnapshotPart{Last: true}, nil
 	case c == nil:
-		return messages.SnapshotPart{}, fmt.Errorf("the snapshot after entry %d is %w", m.Index, messages.ErrTrimmed)
+		return messages.SnapshotPart{}, fmt.Errorf("the snapshot is %w", messages.ErrTrimmed)
 	case m.Part >= c.snapshot.count():
 		return messages.SnapshotPart{}, fmt.Errorf("%w: the snapshot after entry %d has no part %d", messages.ErrInvalid, c.index, m.Part)
 	}
-	return messages.SnapshotPart{Index: c.index, Data: bytes.Clone(l.chunkData(&c.snapshot, m.Part)), Last: m.Part+1 == c.snapshot.count()}, nil
+	data := bytes.Clone(l.chunkData(&c.snapshot, m.Part))
+	return messages.SnapshotPart{Index: c.index, ID: c.snapshot.id, Data: data, Last: m.Part+1 == c.snapshot.count()}, nil
 }

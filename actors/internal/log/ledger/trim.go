@@ -25,10 +25,12 @@ func (l *Ledger) promise() {
 	}
 }
 
-// farApart asks for a multiple of a power of two between them, so that all processes pick the same.
+// farApart asks for a multiple of a power of two between their growths, so that all processes pick
+// about the same. It also takes a rounder epoch, which may be the first for one with a wider spacing.
 func (l *Ledger) farApart(earlier, later *checkpoint) bool {
 	shift := bits.Len64(max(l.maxWaste(), later.core.size)) - 1
-	return l.version > 1 && later.grown>>shift > earlier.grown>>shift
+	rounder := bits.TrailingZeros64(uint64(later.epoch)) > bits.TrailingZeros64(uint64(earlier.epoch))
+	return l.version > 1 && (later.grown>>shift > earlier.grown>>shift || rounder)
 }
 
 // maxWaste is how many bytes of pieces with no entry are worth trimming: 4 MiB.

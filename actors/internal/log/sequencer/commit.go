@@ -27,7 +27,8 @@ func (s *Sequencer) commitDecided() bool {
 		if !ok {
 			return false
 		}
-		batches, last.origins = append(batches, ledger.Batch{Origin: origin, Data: data}), last.origins.With(origin)
+		size := s.batches[batchID{origin, next[origin-1]}].Size()
+		batches, last.origins = append(batches, ledger.Batch{Origin: origin, Data: data, Size: size}), last.origins.With(origin)
 	}
 	index, calls := at.Index, s.calls
 	s.committed(l.Commit(e.Cut(), batches, s.cfg.Self), false)

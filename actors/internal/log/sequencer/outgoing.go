@@ -52,10 +52,11 @@ func (t Ticket) Synced() (last messages.Index, ok bool) { return t.batch.last, t
 // Append accepts all of some entries or none, and fills in a ticket for each.
 func (s *Sequencer) Append(items []messages.Item, tickets []Ticket) error {
 	l := s.cfg.Ledger
-	count, size := 0, 0
+	count, size, stamps := 0, 0, false
 	for i, item := range items {
 		if l.Version() > 1 && item.Key != "" {
 			tickets[i].index, _ = l.Find([]byte(item.Key), item.Value)
+			stamps = stamps || tickets[i].index == 0
 		}
 		if tickets[i].index == 0 {
 			count, size = count+1, size+len(item.Key)+len(item.Value)
@@ -66,6 +67,9 @@ func (s *Sequencer) Append(items []messages.Item, tickets []Ticket) error {
 	}
 	if s.items+count > messages.MaxUncommitted || s.bytes+Weight(count, size) > messages.MaxUncommittedBytes {
 		return fmt.Errorf("%w: %d entries of %d bytes in all wait to be committed", messages.ErrBusy, s.items, s.bytes)
+	}
+	if stamps && s.claims.Committed(l.At().Epoch+messages.RetryEpochs).Len() > s.cfg.Committee.T {
+		return fmt.Errorf("%w: this node is so far behind that a keyed entry could expire", messages.ErrBusy)
 	}
 	if s.overRate(s.cfg.Self) {
 		return fmt.Errorf("%w: this node has appended more than its %d bytes a second", messages.ErrBusy, s.rate.limit)
@@ -112,7 +116,7 @@ func (s *Sequencer) enter(size, keys int) *ownBatch {
 			s.cfg.Host.Open(wire.BatchScope(s.cfg.Name, id.origin, id.number))
 		}
 		s.own = append(s.own, &ownBatch{number: number, batch: s.batches[id]})
-		s.charge(s.cfg.Self, batchOverhead)
+		s.charge(s.cfg.Self, batchOverhead+bundleHead)
 	}
 	b := s.own[len(s.own)-1]
 	b.calls++

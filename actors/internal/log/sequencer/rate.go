@@ -12,6 +12,8 @@ import (
 const (
 	// batchOverhead is what a batch counts for beyond its entries.
 	batchOverhead = 2 * messages.EntryOverhead
+	// bundleHead is the most that a broadcast adds to a batch.
+	bundleHead = 4
 	// burst is how much of its rate an idle origin can save up.
 	burst = time.Second
 	// maxDebt bounds the wait for a lone strict process, whose echo may become necessary.
@@ -65,9 +67,10 @@ func (s *Sequencer) chargeDelivered() {
 		if one.origin == 0 || one.origin == s.cfg.Self || one.charged {
 			continue
 		}
-		if data, ok := s.batches[one.batchID].Delivered(); ok {
+		b := s.batches[one.batchID]
+		if data, ok := b.Delivered(); ok {
 			one.charged, one.held, one.released = true, false, false
-			s.charge(one.origin, batchOverhead+len(data)+s.cfg.Ledger.CountItems(data)*messages.EntryOverhead)
+			s.charge(one.origin, batchOverhead+b.Size()+s.cfg.Ledger.CountItems(data)*messages.EntryOverhead)
 		}
 	}
 }

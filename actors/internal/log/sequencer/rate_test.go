@@ -12,7 +12,7 @@ import (
 )
 
 // overheads is what a batch of one entry of 128 to 16,383 bytes counts for beyond them.
-const overheads = 3*messages.EntryOverhead + 3
+const overheads = 3*messages.EntryOverhead + 3 + 4
 
 func (h *host) deliverBytes(origin messages.ID, number uint64, size int) {
 	b := h.batch(origin, number)

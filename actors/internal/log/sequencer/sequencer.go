@@ -53,6 +53,8 @@ type Batch interface {
 	// Added returns what Add and Seal have done.
 	Added() (data []byte, items int, sealed bool)
 	Delivered() (data []byte, ok bool)
+	// Size returns the bytes that were broadcast for a delivered batch.
+	Size() int
 	// HoldEcho keeps this process from echoing a peer's batch that has just been opened, until ReleaseEcho.
 	HoldEcho()
 	ReleaseEcho()
@@ -209,7 +211,7 @@ func (s *Sequencer) offer(one *scope) {
 
 // Hear takes a peer's claim, fetch or page.
 func (s *Sequencer) Hear(from messages.ID, p *wire.Packet) {
-	if p.Claim != nil && p.Claim.Detail != nil {
+	if p.Claim != nil && (p.Claim.Detail != nil || p.Claim.Brief) {
 		s.cfg.Host.Understands(from, wire.DetailLevel)
 	}
 	if s.err != nil { // its claim may yet tell a peer of another start

@@ -26,6 +26,7 @@ type batch struct {
 func (b *batch) Add(item []byte)            { b.data, b.items = append(b.data, item...), b.items+1 }
 func (b *batch) Seal()                      { b.sealed = true }
 func (b *batch) Added() ([]byte, int, bool) { return b.data, b.items, b.sealed }
+func (b *batch) Size() int                  { return len(b.data) + 4 }
 func (b *batch) HoldEcho()                  { b.held = true }
 func (b *batch) ReleaseEcho()               { b.held = false }
 func (b *batch) Delivered() ([]byte, bool)  { return b.data, b.delivered }
@@ -159,7 +160,7 @@ func TestEpochsCommitInOrderAndWaitForTheirBatches(t *testing.T) {
 	assert.Zero(t, h.Status().Epoch)
 	h.deliver(2, 1)
 	want := messages.LogStatus{Name: "x", First: 1, Last: 2, Epoch: 2, OpenEpochs: 1, OpenBatches: 1, Version: 1}
-	want.Origins[1], want.Origins[2] = messages.Usage{Entries: 1, Bytes: 2}, messages.Usage{Entries: 1, Bytes: 2}
+	want.Origins[1], want.Origins[2] = messages.Usage{Entries: 1, Bytes: 6}, messages.Usage{Entries: 1, Bytes: 6}
 	assert.Equal(t, want, h.Status())
 }
 

@@ -99,6 +99,15 @@ func (s *Streams) Heard() (origins messages.Set) {
 	return origins
 }
 
+// Applied returns the bytes of an origin's bundles that have been applied, or none after Stop.
+func (s *Streams) Applied(origin messages.ID) int {
+	if s.streams == nil {
+		return 0
+	}
+	from := &s.streams[origin-1]
+	return int(from.spent - Overhead*uint64(from.applied))
+}
+
 // MaySeal reports whether this process's last bundle is delivered here. Waiting for
 // that needs no timer, and the busier the network, the fuller it makes the bundles.
 func (s *Streams) MaySeal() bool {

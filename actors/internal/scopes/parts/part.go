@@ -80,6 +80,9 @@ func (p *Part) Heard() messages.Set { return p.streams.Heard() }
 // HoldEchoes is [bundles.Streams.HoldEchoes].
 func (p *Part) HoldEchoes(hold bool) { p.streams.HoldEchoes(hold) }
 
+// Applied is [bundles.Streams.Applied].
+func (p *Part) Applied(origin messages.ID) int { return p.streams.Applied(origin) }
+
 // Horizon returns the last round for which the part takes mail.
 func (p *Part) Horizon() messages.Round { return p.streams.Horizon() }
 

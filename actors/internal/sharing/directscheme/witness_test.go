@@ -72,7 +72,7 @@ func TestALiarSpoilsOneSecretOfADealerThatOpensEachBeforeTheNext(t *testing.T) {
 		for round := range messages.Round(count) {
 			r.waits = slow
 			shared := r.nodes[1].Ask(messages.Share{Series: "x", Secret: []byte("secret")})
-			d := r.dealtByOne(round+1)
+			d := r.dealtByOne(round + 1)
 			d.sendPoints(puppets, r.running)
 			if r.run(); shared.Reply == nil { // no delay lasts for ever
 				r.release()

@@ -47,11 +47,15 @@ func (b *batch) Seal()                                        { b.Host.Perform(k
 func (b *batch) Added() (data []byte, items int, sealed bool) { return b.added, b.items, b.sealed }
 func (b *batch) Delivered() ([]byte, bool)                    { return b.data, b.delivered }
 
+// Size counts all of a bundle that was malformed, too.
+func (b *batch) Size() int { return b.Main().Applied(b.origin) }
+
 // HoldEcho keeps this process from echoing a peer's batch that has just been opened. All else goes
 // on, so the batch may be delivered without it. One that was replayed is not held.
 func (b *batch) HoldEcho() {
 	if !b.held && !b.replayed && b.origin != b.Self {
 		b.Host.Perform(kinds.Action{Op: kinds.OpHoldEcho})
+		b.Host.WakeParent() // which alone can let it go
 	}
 }
 
