@@ -22,6 +22,7 @@ func (n Node) Append(ctx context.Context, key string, value []byte) (messages.In
 	if err != nil {
 		return 0, err
 	}
+	r.limit = maxRefusal
 	text, header, err := n.fetch(ctx, r)
 	if err != nil {
 		return 0, err

@@ -69,7 +69,7 @@ func appendLine(body []byte, item messages.Item) []byte {
 
 // appendLines sends a batch of so many lines, which nobody may change any more.
 func (n Node) appendLines(ctx context.Context, body []byte, count int) ([]messages.Outcome, error) {
-	text, header, err := n.fetch(ctx, request{method: http.MethodPost, path: "/v1/log/batch", body: body})
+	text, header, err := n.fetch(ctx, request{method: http.MethodPost, path: "/v1/log/batch", body: body, limit: maxStatus})
 	if err != nil {
 		return nil, err
 	}

@@ -53,6 +53,9 @@ const (
 	askFirst = 16 << 10
 	// maxRefusal bounds what is read of an answer that is not a success.
 	maxRefusal = 64 << 10
+	// maxAnswer holds a decision with every member's proposal, and maxStatus a status with every open name,
+	// or the answer to a batch.
+	maxAnswer, maxStatus = (messages.MaxProcesses + 1) * maxLine, 32 << 20
 
 	// These are headers, since a node refuses a query that it does not know.
 	headerCluster = "Shun-Cluster"
@@ -65,6 +68,8 @@ type request struct {
 	// body must not change: the transport may still read it after the call has returned.
 	body            []byte
 	askFirst, marks bool
+	// limit, unless zero, bounds the answer more tightly than maxAnswer.
+	limit int
 }
 
 // upload returns a request whose body is a caller's value.
@@ -90,9 +95,13 @@ func (n Node) fetch(ctx context.Context, r request) ([]byte, http.Header, error)
 		return nil, nil, err
 	}
 	defer func() { _ = response.Body.Close() }()
-	text, err := io.ReadAll(response.Body)
+	limit := cmp.Or(r.limit, maxAnswer)
+	text, err := io.ReadAll(io.LimitReader(response.Body, int64(limit)+1))
 	if err != nil {
 		return nil, nil, n.brokeOff(ctx, err)
+	}
+	if len(text) > limit {
+		return nil, nil, n.strange(fmt.Sprintf("over %d bytes for %s", limit, r.path))
 	}
 	return text, response.Header, nil
 }

@@ -45,19 +45,8 @@ func indexed(index messages.Index) url.Values { return url.Values{"index": {fmt.
 
 // get returns an answer of at most limit bytes.
 func (n Node) get(ctx context.Context, path string, query url.Values, limit int) ([]byte, error) {
-	response, err := n.open(ctx, request{method: http.MethodGet, path: path, query: query})
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = response.Body.Close() }()
-	data, err := io.ReadAll(io.LimitReader(response.Body, int64(limit)+1))
-	if err != nil {
-		return nil, n.brokeOff(ctx, err)
-	}
-	if len(data) > limit {
-		return nil, n.strange(fmt.Sprintf("over %d bytes for %s", limit, path))
-	}
-	return data, nil
+	data, _, err := n.fetch(ctx, request{method: http.MethodGet, path: path, query: query, limit: limit})
+	return data, err
 }
 
 // CopyOptions are those of [Node.Copy].

@@ -9,7 +9,7 @@ import (
 
 // Status describes the node.
 func (n Node) Status(ctx context.Context) (Status, error) {
-	status, err := call[Status](ctx, n, request{method: http.MethodGet, path: "/v1/status"})
+	status, err := call[Status](ctx, n, request{method: http.MethodGet, path: "/v1/status", limit: maxStatus})
 	if err == nil && status.ID == 0 {
 		err = n.strange("200 OK")
 	}

@@ -42,7 +42,7 @@ func Decode(path string, data []byte) (_ []byte, err error) {
 		}
 	}
 	// Files that were joined end to end have byte-order marks in the middle too.
-	data = []byte(strings.NewReplacer("\r\n", "\n", "\r", "\n", "\uFEFF", "").Replace(string(data)))
+	data = []byte(strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\uFEFF", "").Replace(string(data)))
 	for i, line := range bytes.Split(data, []byte("\n")) {
 		if !utf8.Valid(line) || bytes.ContainsRune(line, 0) {
 			return nil, fmt.Errorf("%s:%d: this is not Unicode text: save the whole file as UTF-8", path, i+1)

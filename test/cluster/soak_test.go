@@ -128,10 +128,12 @@ func TestSoakOfTheLog(t *testing.T) {
 			}}
 			c.nodes.start()
 			s.startReaders()
+			audit := s.startAudit(keep > 0)
 			s.start(16, s.appendOne)
 			faults.run()
 
 			require.NoError(t, s.verdict(keep > 0))
+			audit.verdict()
 			c.nodes.settle()
 			c.nodes.requireBlameless()
 			served := 0

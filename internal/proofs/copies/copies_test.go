@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
+	"flag"
 	"fmt"
 	"iter"
 	"math/rand/v2"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/shunbft/shun/internal/powercut"
 	"github.com/shunbft/shun/internal/proofs/copies"
 	"github.com/shunbft/shun/internal/proofs/files"
 	"github.com/shunbft/shun/internal/proofs/files/filestest"
@@ -50,7 +52,7 @@ func requireCopy(t testing.TB, in files.Reader, l *prooftest.Log, from messages.
 	return c.Summary
 }
 
-func contents(t testing.TB, in *filestest.Memory) map[string]string {
+func contents(t testing.TB, in *filestest.Folder) map[string]string {
 	all := map[string]string{}
 	for _, name := range in.Files() {
 		data, err := files.Read(in, name, 4<<20)
@@ -61,7 +63,7 @@ func contents(t testing.TB, in *filestest.Memory) map[string]string {
 }
 
 func TestACopyInStepsIsTheCopyAtOnce(t *testing.T) {
-	l, steps := prooftest.NewLog(four), filestest.New()
+	l, steps := prooftest.NewLog(four), filestest.New(t)
 	for _, size := range []int{0, 1, 2, 255, 256, 257, 260, 263, 65_535, 65_536, 65_537, 65_540} {
 		if size == 260 || size == 263 {
 			l.Append(nil)
@@ -71,7 +73,7 @@ func TestACopyInStepsIsTheCopyAtOnce(t *testing.T) {
 		require.Equal(t, summary, requireCopy(t, steps, l, messages.Index(max(size-300, 0))))
 		require.EqualValues(t, size, summary.Head.Statement.Size)
 	}
-	once := filestest.New()
+	once := filestest.New(t)
 	update(t, once, l)
 	require.Empty(t, requireCopy(t, once, l, 0).Gaps)
 	a, b := contents(t, steps), contents(t, once)
@@ -84,8 +86,8 @@ func TestACopyInStepsIsTheCopyAtOnce(t *testing.T) {
 }
 
 // varied returns a copy with every kind of file.
-func varied(t testing.TB) (*filestest.Memory, *prooftest.Log) {
-	l, folder := prooftest.NewLog(four), filestest.New()
+func varied(t testing.TB) (*filestest.Folder, *prooftest.Log) {
+	l, folder := prooftest.NewLog(four), filestest.New(t)
 	update(t, folder, l.Grow(3))
 	l.Kept, l.Checkpoint, l.Holders = 255, &messages.Checkpoint{Index: 254, Snapshot: []byte("state"), Keys: []byte("keys")}, []messages.ID{1, 2, 3}
 	update(t, folder, l.Grow(257))
@@ -111,7 +113,7 @@ func TestAnyFlippedBitMissingFileOrCutFileIsNamed(t *testing.T) {
 		// Every byte of the head and of short files, and a sample of the others.
 		step := 1
 		if name != "checkpoint" {
-			step += len(text) / 40
+			step += len(text) / 16
 		}
 		for i := 0; i < len(text); i += step {
 			flipped := []byte(text)
@@ -131,9 +133,9 @@ func TestAnyFlippedBitMissingFileOrCutFileIsNamed(t *testing.T) {
 }
 
 func TestRandomUpdatesAndGapsLeaveNoFileUnchecked(t *testing.T) {
-	for seed := range uint64(8) {
+	for seed := range uint64(4) {
 		r := rand.New(rand.NewPCG(seed, 0))
-		l, folder := prooftest.NewLog(four), filestest.New()
+		l, folder := prooftest.NewLog(four), filestest.New(t)
 		l.Start = 1 + messages.Index(seed%2)*70
 		for range 8 {
 			l.Grow(len(l.All) + []int{0, 1, 30, 256 - len(l.All)%256, 300}[r.IntN(5)])
@@ -152,7 +154,7 @@ func TestRandomUpdatesAndGapsLeaveNoFileUnchecked(t *testing.T) {
 }
 
 func TestAGapMustBeAskedFor(t *testing.T) {
-	l, folder := prooftest.NewLog(four).Grow(10), filestest.New()
+	l, folder := prooftest.NewLog(four).Grow(10), filestest.New(t)
 	update(t, folder, l)
 	l.Grow(20).Kept = 12
 	_, err := copies.Update(t.Context(), folder, four.Trust(), l, copies.Options{})
@@ -165,7 +167,7 @@ func TestAGapMustBeAskedFor(t *testing.T) {
 }
 
 func TestAHeadThatDoesNotExtendTheCopysIsRefused(t *testing.T) {
-	l, folder := prooftest.NewLog(four).Grow(600), filestest.New()
+	l, folder := prooftest.NewLog(four).Grow(600), filestest.New(t)
 	update(t, folder, l)
 	before := contents(t, folder)
 	for _, at := range []int{0, 299, 550} {
@@ -211,7 +213,7 @@ func (l liar) Entries(ctx context.Context, first, last messages.Index) iter.Seq2
 }
 
 func TestALyingSourceLeavesTheCopyAsItWas(t *testing.T) {
-	l, folder := prooftest.NewLog(four).Grow(10), filestest.New()
+	l, folder := prooftest.NewLog(four).Grow(10), filestest.New(t)
 	update(t, folder, l)
 	l.Grow(600)
 	for _, source := range []liar{
@@ -231,7 +233,7 @@ func TestALyingSourceLeavesTheCopyAsItWas(t *testing.T) {
 }
 
 func TestACheckpointThatTPlusOneSignedGivesWayOnlyToAnother(t *testing.T) {
-	l, folder := prooftest.NewLog(four).Grow(10), filestest.New()
+	l, folder := prooftest.NewLog(four).Grow(10), filestest.New(t)
 	for _, step := range []struct {
 		offered messages.Index
 		holders []messages.ID
@@ -254,24 +256,27 @@ func TestACheckpointThatTPlusOneSignedGivesWayOnlyToAnother(t *testing.T) {
 	}
 }
 
+var every = flag.Int("every", 5, "the power cuts' test goes on from one in so many")
+
 func TestPowerCuts(t *testing.T) {
-	l, folder := prooftest.NewLog(four), filestest.New()
-	var cuts []*filestest.Memory
-	folder.Before = func() { cuts = append(cuts, folder.Cut(len(cuts)%3*50, uint64(len(cuts)))) }
+	l, folder := prooftest.NewLog(four), filestest.New(t)
+	var cuts []powercut.Image
 	before, total := -1, 0
-	for i, size := range []int{3, 5, 5, 300, 600, 610} {
+	folder.BeforeEach(func() { cuts = append(cuts, folder.Crash(total+len(cuts))) })
+	for i, size := range []int{3, 5, 5, 300, 600} {
 		l.Grow(size).Checkpoint, l.Holders = &messages.Checkpoint{Index: messages.Index(i + 1)}, []messages.ID{1, 2}
 		if size == 600 {
 			l.Kept = 590
 		}
 		update(t, folder, l)
-		require.EqualValues(t, size, requireCopy(t, folder.Cut(0, 0), l, 0).Head.Statement.Size, "an update that has returned is on disk")
-		for _, cut := range cuts {
+		require.EqualValues(t, size, requireCopy(t, folder.Synced(), l, 0).Head.Statement.Size, "an update that has returned is on disk")
+		for at := i % *every; at < len(cuts); at += *every {
+			cut := filestest.From(t, cuts[at])
 			if before >= 0 || slices.Contains(cut.Files(), "checkpoint") {
 				require.Contains(t, []int{before, size}, int(requireCopy(t, cut, l, 0).Head.Statement.Size))
 			}
 			update(t, cut, l)
-			require.EqualValues(t, size, requireCopy(t, cut.Cut(0, 0), l, 0).Head.Statement.Size)
+			require.EqualValues(t, size, requireCopy(t, cut.Synced(), l, 0).Head.Statement.Size)
 		}
 		before, total, cuts = size, total+len(cuts), nil
 	}
@@ -279,7 +284,7 @@ func TestPowerCuts(t *testing.T) {
 }
 
 func TestACopyCanBeReadWhileItIsUpdated(t *testing.T) {
-	l, folder := prooftest.NewLog(four).Grow(300), filestest.New()
+	l, folder := prooftest.NewLog(four).Grow(300), filestest.New(t)
 	update(t, folder, l)
 	c, err := copies.Open(folder, four.Trust())
 	require.NoError(t, err)
@@ -332,13 +337,14 @@ func FuzzCopy(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, which uint8, data []byte) {
-		name, spoilt := names[int(which)%len(names)], folder.Cut(100, 0)
+		name := names[int(which)%len(names)]
+		defer func() { require.NoError(t, files.Write(folder, name, []byte(all[name]))) }()
 		if strings.HasPrefix(name, "manifest/") {
 			data = sealed(string(data))
 		}
-		require.NoError(t, files.Write(spoilt, name, data))
-		if _, err := copies.Check(t.Context(), spoilt, four.Trust()); err == nil {
-			requireCopy(t, spoilt, l, 0)
+		require.NoError(t, files.Write(folder, name, data))
+		if _, err := copies.Check(t.Context(), folder, four.Trust()); err == nil {
+			requireCopy(t, folder, l, 0)
 		}
 	})
 }

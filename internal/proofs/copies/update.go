@@ -173,7 +173,8 @@ func (u *update) writeState(ctx context.Context, s notes.State) error {
 func (u *update) commit() error {
 	size := u.Head.Statement.Size
 	if u.old != nil && u.old.Head.Statement.Size == size && u.old.State == u.State {
-		return nil
+		// The last writer may have been killed just before it synced these.
+		return errors.Join(u.to.SyncDir("manifest"), u.to.SyncDir("."))
 	}
 	older, unneeded := u.olderTiles()
 	m := manifest{First: u.runs[len(u.runs)-1].first, Older: older}
@@ -188,7 +189,7 @@ func (u *update) commit() error {
 	if len(text) > maxManifest {
 		return errors.New("the copy has too many gaps: begin another")
 	}
-	if err := errors.Join(u.batch.Dir("manifest"), u.batch.Sync()); err != nil {
+	if err := errors.Join(u.batch.Dir("manifest"), u.batch.Dir("committees"), u.batch.Sync()); err != nil {
 		return err
 	}
 	if err := files.Replace(u.to, manifestFile(size), text); err != nil {

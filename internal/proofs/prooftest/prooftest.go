@@ -9,8 +9,12 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"os"
+	"path/filepath"
 	"slices"
+	"testing"
 
+	"github.com/shunbft/shun/internal/identity"
 	"github.com/shunbft/shun/internal/proofs/copies"
 	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/internal/proofs/tiles"
@@ -37,6 +41,19 @@ func NewCluster(name string, ids ...messages.ID) Cluster {
 
 // Trust returns what a verifier with the cluster's file has.
 func (c Cluster) Trust() notes.Trust { return notes.Trust{c.Committee} }
+
+// File returns the path of the cluster's file. Its ids must have no gaps.
+func (c Cluster) File(t testing.TB) string {
+	text := "log_version = 2\n"
+	for _, m := range c.Members {
+		text += fmt.Sprintf("[[member]]\nid = %d\naddress = \"127.0.0.1:%[1]d\"\nkey = %q\n", m.ID, identity.KeyText(m.Key))
+	}
+	path := filepath.Join(t.TempDir(), "cluster.toml")
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
 
 // Sign has some members sign a statement.
 func Sign[S notes.Statement](c Cluster, statement S, by ...messages.ID) notes.Signed[S] {

@@ -49,6 +49,12 @@ func (e *Edge) Tile(t Tile) ([]byte, bool) {
 	return slices.Clip(e.partial[1+t.Level][:t.Bytes()]), true
 }
 
+// Root returns the tree's root.
+func (e *Edge) Root() Hash {
+	root, _ := Root(e.size, func(t Tile) ([]byte, error) { return e.partial[1+t.Level], nil })
+	return root
+}
+
 // AppendTo appends the edge's stored form: its size, and its tiles but that of level 0, which
 // follows from the bundle.
 func (e *Edge) AppendTo(data []byte) []byte {

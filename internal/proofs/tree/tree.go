@@ -114,7 +114,7 @@ func (t *Tree) Snapshot() ([]byte, error) {
 
 // record syncs the tiles, and then says which the folder has. It needs t.disk.
 func (t *Tree) record(e extent) error {
-	if err := t.segments.sync(); err != nil || e == t.recorded {
+	if err := t.segments.sync(); err != nil {
 		return err
 	}
 	if err := e.write(t.segments.folder); err != nil {
@@ -215,11 +215,7 @@ func (t *Tree) Refill(entries iter.Seq2[messages.Entry, error]) error {
 			break
 		}
 	}
-	got, _ := tiles.Root(edge.Size(), func(tile tiles.Tile) ([]byte, error) {
-		data, _ := edge.Tile(tile)
-		return data, nil
-	})
-	if got != want {
+	if edge.Root() != want {
 		return fmt.Errorf("the store is damaged: its first %d entries do not have the root that its checkpoint has", first)
 	}
 	t.disk.Lock()

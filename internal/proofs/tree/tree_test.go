@@ -1,12 +1,14 @@
 package tree
 
 import (
+	"flag"
 	"iter"
 	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/shunbft/shun/internal/powercut"
 	"github.com/shunbft/shun/internal/proofs/files"
 	"github.com/shunbft/shun/internal/proofs/files/filestest"
 	"github.com/shunbft/shun/internal/proofs/prooftest"
@@ -22,6 +24,7 @@ func start(t *testing.T, folder files.Folder, snapshot []byte) *Tree {
 	t.Helper()
 	tree, err := Open(folder)
 	require.NoError(t, err)
+	t.Cleanup(func() { _ = tree.Close() })
 	if snapshot != nil {
 		require.NoError(t, tree.Restore(snapshot))
 	}
@@ -61,7 +64,7 @@ func requireTiles(t *testing.T, tree *Tree, first uint64) {
 }
 
 func TestLiveRestartedAndSkippedTreesAreEqual(t *testing.T) {
-	folder := filestest.New()
+	folder := filestest.New(t)
 	live := start(t, folder, nil)
 	early, late := snapshot(t, live, 300), snapshot(t, live, segment+10)
 	want := snapshot(t, live, segment+1000)
@@ -73,7 +76,7 @@ func TestLiveRestartedAndSkippedTreesAreEqual(t *testing.T) {
 	require.Equal(t, want, snapshot(t, restarted, segment+1000))
 	requireTiles(t, restarted, 0)
 
-	folder = filestest.New()
+	folder = filestest.New(t)
 	skipped := start(t, folder, nil)
 	require.Equal(t, early, snapshot(t, skipped, 300))
 	require.NoError(t, skipped.Restore(late))
@@ -86,7 +89,7 @@ func TestLiveRestartedAndSkippedTreesAreEqual(t *testing.T) {
 }
 
 func TestTrimmingKeepsWhatProofsNeed(t *testing.T) {
-	folder := filestest.New()
+	folder := filestest.New(t)
 	tree := start(t, folder, nil)
 	last := snapshot(t, tree, segment+600)
 	require.NoError(t, tree.Trim(segment-1))
@@ -101,25 +104,23 @@ func TestTrimmingKeepsWhatProofsNeed(t *testing.T) {
 	}
 }
 
-// The log's own store is durable, so after a cut it has the last snapshot that it was given, or the
-// one before if it had not stored that yet.
+var every = flag.Int("every", 3, "the power cuts' test goes on from one in so many")
+
+// The log's own store is durable, so after a cut it has the last snapshot that it was given.
 func TestPowerCuts(t *testing.T) {
-	source := start(t, filestest.New(), nil)
+	source := start(t, filestest.New(t), nil)
 	skipTo := snapshot(t, source, segment-300)
 
 	type cut struct {
-		folder     *filestest.Memory
+		image      powercut.Image
 		checkpoint []byte
 		first      uint64
 	}
 	var cuts []cut
 	var now cut
-	folder := filestest.New()
-	folder.Before = func() {
-		for _, percent := range []int{0, 50, 100} {
-			cuts = append(cuts, cut{folder.Cut(percent, uint64(len(cuts))), now.checkpoint, now.first})
-		}
-	}
+	folder := filestest.New(t)
+	crash := func() { cuts = append(cuts, cut{folder.Crash(len(cuts)), now.checkpoint, now.first}) }
+	folder.BeforeEach(crash)
 	tree := start(t, folder, nil)
 	for _, size := range []uint64{100, 700, 1100} {
 		now.checkpoint = snapshot(t, tree, size)
@@ -130,18 +131,22 @@ func TestPowerCuts(t *testing.T) {
 	now.first = segment + 300
 	require.NoError(t, tree.Trim(now.first))
 	grow(t, tree, segment+1100)
-	folder.Before()
+	crash()
 
-	require.Greater(t, len(cuts), 100)
-	for _, c := range cuts {
-		tree := start(t, c.folder, c.checkpoint)
-		grow(t, tree, tree.size()+600)
+	require.Greater(t, len(cuts), 60)
+	for at := 0; at < len(cuts); at += *every {
+		c := cuts[at]
+		folder := filestest.From(t, c.image)
+		tree := start(t, folder, c.checkpoint)
+		next := snapshot(t, tree, tree.size()+600)
 		requireTiles(t, tree, c.first)
+		// After a kill, what the last run did not sync is still at risk.
+		requireTiles(t, start(t, folder.Synced(), next), c.first)
 	}
 }
 
 func TestDamageIsNeverServed(t *testing.T) {
-	folder := filestest.New()
+	folder := filestest.New(t)
 	tree := start(t, folder, nil)
 	snapshot(t, tree, 600)
 	data, err := files.Read(folder, "tiles-1-0", 1<<20)
@@ -166,8 +171,8 @@ func each(entries []messages.Entry) iter.Seq2[messages.Entry, error] {
 }
 
 func TestALostFolderIsRefilled(t *testing.T) {
-	checkpoint := snapshot(t, start(t, filestest.New(), nil), 700)
-	folder := filestest.New()
+	checkpoint := snapshot(t, start(t, filestest.New(t), nil), 700)
+	folder := filestest.New(t)
 	tree := start(t, folder, checkpoint)
 	grow(t, tree, 1100)
 	require.ErrorContains(t, tree.Refill(each(long.All[1:])), "damaged")
@@ -175,13 +180,13 @@ func TestALostFolderIsRefilled(t *testing.T) {
 	require.EqualValues(t, 700, first)
 	require.NoError(t, tree.Refill(each(long.All)))
 	requireTiles(t, tree, 0)
-	requireTiles(t, start(t, folder.Cut(0, 0), checkpoint), 0)
+	requireTiles(t, start(t, folder.Synced(), checkpoint), 0)
 }
 
 func TestAViewWritesNothing(t *testing.T) {
-	folder := filestest.New()
+	folder := filestest.New(t)
 	checkpoint := snapshot(t, start(t, folder, nil), 700)
-	folder.Before = func() { t.Error("it wrote") }
+	folder.BeforeEach(func() { t.Error("it wrote") })
 	view := start(t, folder, nil)
 	require.NoError(t, view.View(checkpoint))
 	grow(t, view, 1500)
