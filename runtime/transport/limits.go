@@ -47,8 +47,9 @@ const (
 // peers and strangers do. The rest of the program must leave it as many.
 func (c Cluster) Descriptors() int {
 	// A peer has a connection each way for mail, and as many for questions. While it is dialled,
-	// two addresses may be looked up or tried at once.
-	const perPeer, listener, newcomer = 2 * 4, 1, 1
+	// two addresses may be looked up or tried at once, and it is dialled for questions only
+	// while the mail flows.
+	const perPeer, listener, newcomer = 6, 1, 1
 	return listener + maxStrangers + newcomer + perPeer*(c.Committee.N-1)
 }
 

@@ -24,7 +24,7 @@ import (
 
 // options is the command line.
 type options struct {
-	Only       []string                 `enum:"${sections}" default:"core,log" help:"Sections to run, of ${enum}. The group log is all log-*, and core is the rest."`
+	Only       []string                 `enum:"${sections}" default:"core,log" help:"Sections to run, of ${enum}. The group log is all log-*, proof is all proof-*, and core is the rest."`
 	Sizes      []int                    `short:"n" help:"Committee sizes, in place of each section's own."`
 	Sharing    []messages.SharingScheme `default:"paper,direct" help:"The sharings that the sections coin, coin-delay and memory run on."`
 	Reps       int                      `default:"5" help:"Repetitions that each median is taken over."`
@@ -34,6 +34,7 @@ type options struct {
 	Turns      int                      `default:"3" help:"Turns of each system, each on a new cluster."`
 	Span       time.Duration            `default:"2s" help:"How long one load on a cluster of processes is timed."`
 	Loads      []int                    `default:"1,4,16,64,256,1024" help:"Writes in flight, in the section log-load."`
+	Entries    int                      `default:"10000000" help:"Entries in the section proof-long, and at most in proof-copy."`
 	Plot       string                   `placeholder:"FILE" help:"Write that section's latency against load, as SVG."`
 	Node       string                   `placeholder:"FILE" help:"The cluster-node to run, in place of one built from this source."`
 	Alone      bool                     `help:"Run only the first workload of the sections coin, equal and log-library, so that a profile shows one."`
@@ -52,6 +53,9 @@ func (o options) Validate() error {
 	}
 	if o.Turns < 1 || o.Span < time.Millisecond || len(o.Loads) == 0 || slices.Min(o.Loads) < 1 {
 		return fmt.Errorf("--turns and --loads must be positive and --span at least 1ms, but are %d, %v and %v", o.Turns, o.Loads, o.Span)
+	}
+	if o.Entries < stretches {
+		return fmt.Errorf("--entries must be at least %d, but is %d", stretches, o.Entries)
 	}
 	if len(o.Sharing) == 0 {
 		return errors.New("--sharing must name paper, direct or both")
@@ -95,12 +99,16 @@ var sections = []section{
 	{"log-state", []int{4}, each((*bench).logState)},
 	{"log-slow", []int{4}, each((*bench).logSlow)},
 	{"log-long", []int{4}, each((*bench).logLong)},
+	{"proof-rate", []int{4}, each((*bench).proofRate)},
+	{"proof-delay", []int{4}, each((*bench).proofDelay)},
+	{"proof-copy", []int{4}, each((*bench).proofCopy)},
+	{"proof-long", []int{4}, each((*bench).proofLong)},
 }
 
 // group returns the name that selects a section along with its like.
 func (s section) group() string {
-	if strings.HasPrefix(s.name, "log-") {
-		return "log"
+	if group, _, _ := strings.Cut(s.name, "-"); group == "log" || group == "proof" {
+		return group
 	}
 	return "core"
 }
@@ -143,7 +151,7 @@ func bySharing(paper, direct []int, measure func(*bench, context.Context, messag
 }
 
 func main() {
-	names := []string{"core", "log"}
+	names := []string{"core", "log", "proof"}
 	for _, s := range sections {
 		names = append(names, s.name)
 	}

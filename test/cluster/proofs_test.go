@@ -4,6 +4,7 @@ package cluster
 
 import (
 	"bytes"
+	"errors"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -15,7 +16,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/shunbft/shun/actors/dmm"
 	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/journal"
 )
 
 func (o output) ok(t testing.TB) string {
@@ -34,22 +37,23 @@ type unheard struct{ pebble.Logger }
 
 func (unheard) Infof(string, ...any) {}
 
-// plant changes an entry in a stopped node's store, behind the back of its checksums.
+// plant changes an entry in a stopped node's store, by a commit that the store takes for the node's own.
 func (n *node) plant(old, replacement string) {
-	db, err := pebble.Open(n.path("journal.db.logs"), &pebble.Options{Logger: unheard{pebble.DefaultLogger}})
+	db, err := pebble.Open(n.path("journal.db.logs"), &pebble.Options{ReadOnly: true, Logger: unheard{pebble.DefaultLogger}})
 	require.NoError(n.t, err)
-	records, err := db.NewIter(nil)
+	results, err := db.NewIter(&pebble.IterOptions{LowerBound: []byte("r"), UpperBound: []byte("s")})
 	require.NoError(n.t, err)
-	changed := 0
-	for records.First(); records.Valid(); records.Next() {
-		if value := records.Value(); bytes.Contains(value, []byte(old)) {
-			require.NoError(n.t, db.Set(records.Key(), bytes.ReplaceAll(value, []byte(old), []byte(replacement)), pebble.Sync))
-			changed++
+	var changed dmm.Batch
+	for results.First(); results.Valid(); results.Next() {
+		if value := results.Value(); bytes.Contains(value, []byte(old)) {
+			changed.Results = append(changed.Results, dmm.Entry{Key: string(results.Key()[1:]), Data: bytes.ReplaceAll(value, []byte(old), []byte(replacement))})
 		}
 	}
-	require.NoError(n.t, records.Close())
-	require.NoError(n.t, db.Close())
-	require.Positive(n.t, changed)
+	require.NoError(n.t, errors.Join(results.Close(), db.Close()))
+	require.NotEmpty(n.t, changed.Results)
+	store, err := journal.Open(n.path("journal.db"), n.Identity(n.id))
+	require.NoError(n.t, err)
+	require.NoError(n.t, errors.Join(store.Commit(changed), store.Close()))
 }
 
 func TestAForkedMemberStopsAndIsNamed(t *testing.T) {

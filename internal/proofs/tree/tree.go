@@ -32,16 +32,20 @@ type Tree struct {
 	err   error  // the first failure to write
 	grown chan struct{}
 
-	// disk is taken before mu, and keeps Tile from waiting for a sync.
+	// disk is for writers, and is taken before mu. A checkpoint's sync holds only this.
 	disk     sync.Mutex
 	segments segments
 	recorded extent
+	// reading bounds the files that readers have open.
+	reading chan struct{}
 }
+
+const maxReading = 4
 
 // Open returns an empty tree, which [Tree.Restore] takes to a checkpoint.
 func Open(folder files.Folder) (*Tree, error) {
 	recorded, err := readExtent(folder)
-	return &Tree{edge: new(tiles.Edge), segments: segments{folder: folder}, recorded: recorded}, err
+	return &Tree{edge: new(tiles.Edge), segments: segments{folder: folder}, recorded: recorded, reading: make(chan struct{}, maxReading)}, err
 }
 
 // Close closes the tree's files, and syncs nothing.
@@ -235,7 +239,9 @@ func (t *Tree) Tile(tile tiles.Tile) ([]byte, error) {
 	if data, err := t.inMemory(tile); data != nil || err != nil {
 		return data, err
 	}
+	t.reading <- struct{}{}
 	data, err := t.segments.read(tile)
+	<-t.reading
 	if err != nil {
 		if _, gone := t.inMemory(tile); gone != nil { // it was trimmed meanwhile
 			return nil, gone

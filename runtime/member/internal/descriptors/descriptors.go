@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// store covers journal.db, the 74 files of the log's half, and those being compacted.
+	// store covers journal.db, the 74 files of the log's half, those being compacted, and the tree's dozen.
 	store = 112
 	// process covers the API's listener, the poller, and what metrics and lookups read.
 	process = 16

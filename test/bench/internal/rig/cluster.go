@@ -34,6 +34,8 @@ type Config struct {
 	Inbound *proxy.Network
 	// Member, unless empty, is the command that runs a folder of Shun's, in place of Program's.
 	Member []string
+	// LogVersion, unless zero, is the version of Shun's log.
+	LogVersion int
 }
 
 // Cluster is the processes of one system. Its nodes count from 0.

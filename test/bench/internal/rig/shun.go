@@ -53,6 +53,9 @@ func StartShun(ctx context.Context, cfg Config, keep int) (*Shun, error) {
 
 func (s *Shun) setUp(ctx context.Context, keep int) error {
 	args := []string{"init", "--sharing", "direct", "--dir", s.dir, "-n", strconv.Itoa(s.N), "--base-port", strconv.Itoa(s.basePort)}
+	if s.LogVersion != 0 {
+		args = append(args, "--log-version", strconv.Itoa(s.LogVersion))
+	}
 	if keep > 0 {
 		args = append(args, "--keep", strconv.Itoa(keep))
 	}
