@@ -100,7 +100,7 @@ func (s source) StateNote(ctx context.Context) ([]byte, error) {
 }
 
 func (s source) State(ctx context.Context, digest notes.Digest) (io.ReadCloser, error) {
-	response, err := s.open(ctx, request{method: http.MethodGet, path: pathTlog + "state/" + digest.String()})
+	response, err := s.open(ctx, request{method: http.MethodGet, path: pathTlog + "state/" + digest.String()}) //nolint:bodyclose // the caller does
 	if noState(err) {
 		return nil, copies.ErrStateGone
 	} else if err != nil {

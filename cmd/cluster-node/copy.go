@@ -49,8 +49,8 @@ func (c *copyCommand) Run(ctx context.Context, con console) error {
 		return c.report(con.out, trust, new(string))
 	})
 	switch {
-	case c.Follow && ctx.Err() != nil: // a signal is how following ends
-		return nil
+	case c.Follow && ctx.Err() != nil:
+		return nil //nolint:nilerr // a signal is how following ends
 	case errors.Is(err, copies.ErrGap):
 		return fmt.Errorf("%w; copy from a member that has them, or go on without them with --gap", err)
 	}

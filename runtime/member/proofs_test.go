@@ -117,7 +117,9 @@ func newSigner(t *testing.T, s Site, answer func(context.Context, signer, notes.
 	stand := signer{link, setup}
 	link.Answer("Head", func(ctx context.Context, from messages.ID, question []byte) ([]byte, error) {
 		asked, err := setup.Cluster.Signers().HeadBy(from, question)
-		assert.NoError(t, err)
+		if err != nil {
+			t.Error(err)
+		}
 		return answer(ctx, stand, asked), nil
 	})
 	link.Attach(stand)

@@ -65,7 +65,8 @@ func (a *audit) collect(n *node) {
 		return
 	}
 	head, err := a.cluster.CheckHead(text)
-	if !assert.NoError(a.t, err) {
+	if err != nil {
+		a.t.Error(err)
 		return
 	}
 	a.mu.Lock()

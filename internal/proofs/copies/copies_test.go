@@ -204,8 +204,8 @@ func (l liar) Tile(ctx context.Context, t tiles.Tile) ([]byte, error) {
 
 func (l liar) Entries(ctx context.Context, first, last messages.Index) iter.Seq2[messages.Entry, error] {
 	return func(yield func(messages.Entry, error) bool) {
-		for e := range l.Log.Entries(ctx, first, last) {
-			if e.Index == 400 && l.entry != nil && !l.entry(&e) || !yield(e, nil) {
+		for e, err := range l.Log.Entries(ctx, first, last) {
+			if e.Index == 400 && l.entry != nil && !l.entry(&e) || !yield(e, err) {
 				return
 			}
 		}

@@ -30,9 +30,9 @@ func (e *Edge) Append(leaf Leaf, filled func(Tile, []byte)) {
 	}
 	hash := leaf.Hash()
 	for level := range Levels {
-		data := append(e.partial[1+level], hash[:]...)
+		e.partial[1+level] = append(e.partial[1+level], hash[:]...)
+		data := e.partial[1+level]
 		if len(data) < Width*tlog.HashSize {
-			e.partial[1+level] = data
 			return
 		}
 		hash = subtree(data)

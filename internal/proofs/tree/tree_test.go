@@ -165,7 +165,10 @@ func TestDamageIsNeverServed(t *testing.T) {
 
 func each(entries []messages.Entry) iter.Seq2[messages.Entry, error] {
 	return func(yield func(messages.Entry, error) bool) {
-		for i := 0; i < len(entries) && yield(entries[i], nil); i++ {
+		for _, e := range entries {
+			if !yield(e, nil) {
+				return
+			}
 		}
 	}
 }

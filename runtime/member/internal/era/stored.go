@@ -59,10 +59,10 @@ const storeTimeout = 5 * time.Minute
 func request[R messages.Reply](system *actor.ActorSystem, node *runtime.Node, r messages.Request) (none R, err error) {
 	reply, err := system.Root.RequestFuture(node.PID(), r, storeTimeout).Result()
 	switch reply := reply.(type) {
-	case R:
-		return reply, nil
 	case messages.Failure:
 		return none, reply.Err
+	case R:
+		return reply, nil
 	}
 	return none, fmt.Errorf("the store gave no answer: %w", err)
 }

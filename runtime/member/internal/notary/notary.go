@@ -228,7 +228,7 @@ func (n *Notary) refill() error {
 	}
 	n.Logger.Warn("the tree's folder lacks tiles: making them anew", "entries", first)
 	err := n.tree.Refill(n.log.Follow(n.life, start))
-	if errors.Is(err, messages.ErrTrimmed) || errors.Is(err, messages.ErrClosed) || n.life.Err() != nil {
+	if errors.Is(err, messages.ErrTrimmed) || errors.Is(err, messages.ErrClosed) || errors.Is(err, context.Canceled) {
 		return nil
 	}
 	return err
