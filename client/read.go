@@ -3,7 +3,6 @@ package client
 import (
 	"bufio"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -135,7 +134,7 @@ func (r *reading) from(ctx context.Context, n Node, t terms) (got gains, err err
 	lines.Buffer(nil, maxLine)
 	for lines.Scan() && ctx.Err() == nil {
 		var line logLine
-		switch err := json.Unmarshal(lines.Bytes(), &line); {
+		switch err := line.parse(lines.Bytes()); {
 		case err != nil && lines.Err() != nil:
 			return got, n.brokeOff(ctx, lines.Err())
 		case err != nil && marked && !lines.Scan():
@@ -143,7 +142,7 @@ func (r *reading) from(ctx context.Context, n Node, t terms) (got gains, err err
 		case err != nil:
 			return got, n.strange("200 OK")
 		case line.Code != "":
-			return got, &line.Error
+			return got, new(line.Error)
 		case line.Mark == "end" && !r.rest.Follow:
 			lines.Scan() // to its end, so that the connection can be used again
 			return got, nil
