@@ -101,8 +101,7 @@ func (w *witnessedDMM) hear(a *arrival) {
 	}
 }
 
-// recordVerdict keeps a process that has forgotten from starting again, whether its witness has
-// found that out or a log.
+// recordVerdict keeps a process that has forgotten from starting again.
 func (w *witnessedDMM) recordVerdict() (err error) {
 	defer func() {
 		// Proto.Actor would restart this actor.

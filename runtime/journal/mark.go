@@ -62,9 +62,12 @@ func markOf(batch []byte) (m mark, whole bool) {
 		if kind != pebble.InternalKeyKindSet || string(key) != string(prefixMark) {
 			continue
 		}
-		m, err := decodeMark(data)
-		if err != nil || len(records) == 0 {
-			return m, err == nil
+		// A longer one could be a value's, and swallow the true mark and its tag.
+		if len(data) != markSize {
+			return m, false
+		}
+		if m, _ = decodeMark(data); len(records) == 0 {
+			return m, true
 		}
 		tag := m.tag(batch[batchrepr.HeaderLen : len(batch)-len(records)])
 		return m, bytes.Equal(records, append([]byte{byte(pebble.InternalKeyKindLogData), tagSize}, tag...))
