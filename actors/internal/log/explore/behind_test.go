@@ -12,8 +12,8 @@ package explore
 //     each question with the truth, with another log's bytes, with nothing, or never.
 //
 // Left out: more restarts, resyncs and faulty claims than a search allows; the faulty process's answers
-// in the searches that make it mute; pages that nobody asked for; several packets in one turn; and
-// epochs that are committed live meanwhile.
+// in the searches that make it mute; pages that nobody asked for; several packets in one turn; epochs
+// that are committed live meanwhile; and honest peers whose snapshots differ.
 
 import (
 	"bytes"

@@ -68,9 +68,17 @@ func (k *keyer) add(v reflect.Value) {
 		if s.turn >= 0 {
 			k.turns = append(k.turns, v.Field(s.turn).Uint())
 		}
+	case kind == reflect.Map: // by number
+		k.number(uint64(v.Len()))
+		numbers := v.MapKeys()
+		slices.SortFunc(numbers, func(a, b reflect.Value) int { return cmp.Compare(a.Uint(), b.Uint()) })
+		for _, number := range numbers {
+			k.add(number)
+			k.add(v.MapIndex(number))
+		}
 	case kind != reflect.Slice && kind != reflect.Array:
 		panic("no key for a field of type " + v.Type().String())
-	case v.Type().Elem().Kind() == reflect.Uint8:
+	case v.Type().Elem().Kind() == reflect.Uint8 && (kind == reflect.Slice || v.CanAddr()):
 		k.number(uint64(v.Len()))
 		k.key = append(k.key, v.Bytes()...)
 	default:

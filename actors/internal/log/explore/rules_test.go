@@ -21,7 +21,7 @@ var edits = []statespace.Edit{
 	{File: "catchup/trim.go", Text: "!t.claims.Committed(c.Epoch).Covers(p.askers)", With: `%s && less("a fetch pauses trimming") == 0`},
 	{File: "catchup/tell.go", Text: "c.Promised && !slices.Contains(s.checkpoints, c)", With: `%s && less("a claim answers") == 0`},
 	{File: "catchup/pieces.go", Text: "copies > c.T", With: `%s-less("copies of a piece")`},
-	{File: "catchup/download.go", Text: "!d.stored.Has(number) && d.backers(number, sum) > most", With: `%s-less("words for a chunk")`},
+	{File: "catchup/download.go", Text: "!taken && d.backers(number, sum) > most", With: `%s-less("words for a chunk")`},
 	{File: "catchup/catchup.go", Text: "t.claims.trimming.Len() <= most", With: `%s-less("peers that trim")`},
 	{File: "catchup/catchup.go", Text: "t.claims.Committed(list[0]+1).Len() > most", With: `%s-less("peers past a skip")`},
 	{File: "catchup/catchup.go", Text: "\treturn epochs\n", With: `
