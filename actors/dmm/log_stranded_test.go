@@ -19,7 +19,7 @@ func strand(t *testing.T, net *logNet) wire.Epoch {
 	net.run(func(l *letter) bool {
 		return apart(3)(l) || l.from == 4 && l.to == 2 && (l.Claim != nil || len(l.Decided) > 0 || l.relays(epochScope(last)) && l.Relays[0].Phase != wire.Echo)
 	})
-	require.EqualValues(t, [2]uint64{uint64(last), uint64(last - 1)}, [2]uint64{net.at(1).status().Epoch, net.at(2).status().Epoch})
+	require.Equal(t, [2]uint64{uint64(last), uint64(last - 1)}, [2]uint64{net.at(1).status().Epoch, net.at(2).status().Epoch})
 	net.mail = slices.DeleteFunc(net.mail, func(l *letter) bool { return l.from == 4 || l.to == 3 && l.sent.Expendable() })
 	return last
 }

@@ -70,7 +70,7 @@ type Answer struct {
 	Digest     Digest
 }
 
-// Manifest, as the From of a [Fetch], asks for one piece that has the digests of a checkpoint's
+// Manifest is the From of a [Fetch] that asks for one piece with the digests of a checkpoint's
 // chunks, end to end. A process that does not know them answers with no piece.
 const Manifest = 1 << 62
 

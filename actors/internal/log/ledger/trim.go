@@ -126,11 +126,12 @@ func (l *Ledger) sweep() {
 	}
 	whole, waiting := l.latestWhole(), l.waiting(0)
 	for i := 0; i < len(l.checkpoints); {
-		if !l.needless(l.checkpoints[i], whole, waiting) {
+		switch {
+		case !l.needless(l.checkpoints[i], whole, waiting):
 			i++
-		} else if l.Full() {
+		case l.Full():
 			return
-		} else {
+		default:
 			l.drop(i)
 		}
 	}

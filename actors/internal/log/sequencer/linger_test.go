@@ -47,7 +47,7 @@ func (h *timedHost) runOut() {
 
 func (h *timedHost) append(entries, size int) {
 	for range entries {
-		_, err := h.offer("", make([]byte, size))
+		_, err := h.offer(make([]byte, size))
 		require.NoError(h.t, err)
 	}
 	h.Run()

@@ -236,7 +236,8 @@ func (s *Sequencer) Run() {
 		s.chargeDelivered()
 		s.err = s.tracker.CheckStart()
 	}
-	for s.err == nil && !l.Full() && (s.commitDecided() || s.commitFetched() || s.skip()) {
+	for moved := true; moved && s.err == nil && !l.Full(); {
+		moved = s.commitDecided() || s.commitFetched() || s.err == nil && s.skip()
 	}
 	if s.err == nil {
 		s.forget()

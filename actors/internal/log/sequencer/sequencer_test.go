@@ -63,9 +63,9 @@ func newHost(c messages.Committee, config messages.LogConfig) *host {
 	return h
 }
 
-func (h *host) offer(key string, value []byte) (sequencer.Ticket, error) {
+func (h *host) offer(value []byte) (sequencer.Ticket, error) {
 	tickets := make([]sequencer.Ticket, 1)
-	err := h.Append([]messages.Item{{Key: key, Value: value}}, tickets)
+	err := h.Append([]messages.Item{{Value: value}}, tickets)
 	return tickets[0], err
 }
 
@@ -168,7 +168,7 @@ func TestEntriesGatherWhileABatchIsUnderWay(t *testing.T) {
 	h := newHost(four, messages.LogConfig{})
 	var tickets []sequencer.Ticket
 	for range 3 {
-		ticket, err := h.offer("", []byte("v"))
+		ticket, err := h.offer([]byte("v"))
 		require.NoError(t, err)
 		tickets = append(tickets, ticket)
 		h.Run()
@@ -195,12 +195,12 @@ func TestAppendsStopAtTheWindowAndTheLimit(t *testing.T) {
 	for size, most := range map[int]int{0: messages.MaxUncommitted, messages.MaxPayload: messages.MaxUncommittedBytes/messages.MaxPayload - 1} {
 		h, value := newHost(four, messages.LogConfig{}), make([]byte, size)
 		for range most {
-			if _, err := h.offer("", value); err != nil {
+			if _, err := h.offer(value); err != nil {
 				t.Fatal(err)
 			}
 		}
 		before := h.Status()
-		_, err := h.offer("", value)
+		_, err := h.offer(value)
 		require.ErrorIs(t, err, messages.ErrBusy)
 		assert.Equal(t, before, h.Status())
 
@@ -210,7 +210,7 @@ func TestAppendsStopAtTheWindowAndTheLimit(t *testing.T) {
 		h.deliver(1, 1)
 		h.decide(1, 1)
 		assert.True(t, h.batch(1, wire.BatchWindow+1).sealed)
-		_, err = h.offer("", value)
+		_, err = h.offer(value)
 		assert.NoError(t, err)
 	}
 }
