@@ -22,13 +22,16 @@ const (
 	MaxBatchBytes = 8 << 20
 )
 
+const pathBatch = "/v1/log/batch"
+
 // AppendAll adds entries to the log in their order, though others may come between them. It
 // returns when all have an outcome: what [Node.Append] would have returned, which is an index,
 // [messages.ErrExpired] or [messages.ErrOutcomeUnknown].
 //
 // The node accepts all or none. After [messages.ErrInvalid], [messages.ErrTooLarge] or
 // [messages.ErrBusy] it is none, and [Error.Line] is the item at fault, if one is. So it is after
-// [errors.ErrUnsupported], from a node that is too old for batches. It asks once.
+// [errors.ErrUnsupported], from a node that is too old for batches or a proxy that does not pass
+// them. It asks once.
 func (n Node) AppendAll(ctx context.Context, items []messages.Item) ([]messages.Outcome, error) {
 	body, err := batchOf(items)
 	if err != nil {
@@ -69,7 +72,7 @@ func appendLine(body []byte, item messages.Item) []byte {
 
 // appendLines sends a batch of so many lines, which nobody may change any more.
 func (n Node) appendLines(ctx context.Context, body []byte, count int) ([]messages.Outcome, error) {
-	text, header, err := n.fetch(ctx, request{method: http.MethodPost, path: "/v1/log/batch", body: body, limit: maxStatus})
+	text, header, err := n.fetch(ctx, request{method: http.MethodPost, path: pathBatch, body: body, limit: maxStatus})
 	if err != nil {
 		return nil, err
 	}

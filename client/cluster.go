@@ -45,8 +45,8 @@ type Cluster struct {
 }
 
 // Append adds an entry to the log, and returns its index as [Node.Append] does. After an error
-// the entry may still be committed, so give a key of your own if you may repeat the call. If the
-// key is empty, a random one is used.
+// that matches [ErrNoAnswer], whatever else it matches, the entry may still be committed, so give
+// a key of your own if you may repeat the call. If the key is empty, a random one is used.
 //
 // The key makes the copies that reach several nodes one entry, within limits:
 //   - In a log of version 1, a copy that waits at an absent node is committed again when that
@@ -64,13 +64,11 @@ func (c *Cluster) Append(ctx context.Context, key string, value []byte) (index m
 		return 0, err
 	}
 	item := keyed(messages.Item{Key: key, Value: value})
-	err = c.retry(ctx, false, func(at int, patience time.Duration) (progress bool, err error) {
-		ctx, cancel := context.WithTimeout(ctx, patience)
-		defer cancel()
+	err = c.retryAppend(ctx, func(ctx context.Context, at int) (accepted bool, err error) {
 		if index, err = c.joiner(at).append(ctx, item); err != nil {
 			return false, err
 		}
-		return false, c.checker(at, trust).appended(ctx, index, value)
+		return true, c.checker(at, trust).appended(ctx, index, value)
 	})
 	if err != nil {
 		return 0, err
@@ -79,7 +77,7 @@ func (c *Cluster) Append(ctx context.Context, key string, value []byte) (index m
 }
 
 // AppendAll is [Node.AppendAll], repeated as [Cluster.Append] is and within the same limits.
-// Each item without a key gets a random one. After an error, an earlier try may still be committed.
+// Each item without a key gets a random one.
 func (c *Cluster) AppendAll(ctx context.Context, items []messages.Item) (outcomes []messages.Outcome, err error) {
 	trust, err := c.trust()
 	if err != nil {
@@ -93,13 +91,11 @@ func (c *Cluster) AppendAll(ctx context.Context, items []messages.Item) (outcome
 	if err != nil {
 		return nil, err
 	}
-	err = c.retry(ctx, false, func(at int, patience time.Duration) (progress bool, err error) {
-		ctx, cancel := context.WithTimeout(ctx, patience)
-		defer cancel()
+	err = c.retryAppend(ctx, func(ctx context.Context, at int) (accepted bool, err error) {
 		if outcomes, err = c.node(at).appendLines(ctx, body, len(items)); err != nil {
 			return false, err
 		}
-		return false, c.checker(at, trust).appendedAll(ctx, items, outcomes)
+		return true, c.checker(at, trust).appendedAll(ctx, items, outcomes)
 	})
 	if err != nil {
 		return nil, err
@@ -128,14 +124,15 @@ func (c *Cluster) Read(ctx context.Context, q Query) iter.Seq2[messages.Entry, e
 		r := reading{rest: q, yield: yield}
 		// The first node that is quiet may be of another cluster than the rest, which only they can tell.
 		confirmed := len(c.Nodes) == 1
-		err = c.retry(ctx, q.Follow && q.WhileReady, func(at int, patience time.Duration) (bool, error) {
+		whileReady := q.Follow && q.WhileReady
+		err = c.retry(ctx, whileReady, func(at int, patience time.Duration) (bool, error) {
 			n := c.node(at)
 			got, err := r.from(ctx, n, terms{patience: patience, stayIfQuiet: confirmed || n.Cluster != "", leaveUnready: true, checker: c.checker(at, trust)})
 			confirmed = confirmed || got.quiet
 			if err != nil && got.quiet && !got.entry {
 				pause(ctx, firstPause) // or nodes that hang up after a mark would be asked without end
 			}
-			return got.entry || got.quiet, err
+			return got.entry || got.quiet || got.mute && whileReady, err
 		})
 		if err != nil {
 			yield(messages.Entry{}, err)

@@ -206,3 +206,28 @@ func TestHTTPSTakesTheNodesAuthority(t *testing.T) {
 	_, err = NewTransport([]byte("no certificate"))
 	require.ErrorIs(t, err, messages.ErrInvalid)
 }
+
+func TestRefusalsDoNotHideAnUnknownOutcome(t *testing.T) {
+	wrongToken := refuses(401, "unauthorized")
+	for name, c := range map[string]struct {
+		first, rest http.HandlerFunc
+		want        error
+		unknown     bool
+	}{
+		"lost":             {diesAfter(""), wrongToken, ErrUnauthorized, true},
+		"lost, then final": {diesAfter(""), refuses(413, "too_large"), messages.ErrTooLarge, true},
+		"stopped":          {refuses(503, "stopped"), wrongToken, ErrUnauthorized, true},
+		"failed":           {refuses(500, "failed"), wrongToken, ErrUnauthorized, true},
+		"only refused":     {refuses(429, "busy"), wrongToken, ErrUnauthorized, false},
+		"not to repeat":    {diesAfter(""), says(409, `{"code":"invalid","reason":"expired"}`), messages.ErrExpired, false},
+	} {
+		one, _ := scripted(t, 4, c.first, c.rest)
+		all, _ := scripted(t, 4, c.first, c.rest)
+		_, single := one.Append(t.Context(), "", nil)
+		_, batch := all.AppendAll(t.Context(), make([]messages.Item, 2))
+		for _, err := range []error{single, batch} {
+			require.ErrorIs(t, err, c.want, name)
+			require.Equal(t, c.unknown, errors.Is(err, ErrNoAnswer), name)
+		}
+	}
+}

@@ -127,7 +127,11 @@ func TestCallersGoAloneWhenTheirBatchIsRefused(t *testing.T) {
 	for name, c := range map[string]struct {
 		refusal    http.HandlerFunc
 		remembered bool
-	}{"old node": {refuses(404, "no_route"), true}, "proxy": {says(413, "<html>"), true}, "busy": {refuses(429, "busy"), false}} {
+	}{
+		"old node": {refuses(404, "no_route"), true}, "busy": {refuses(429, "busy"), false},
+		"proxy's 403": {says(403, "<html>"), true}, "proxy's 404": {says(404, "<html>"), true},
+		"proxy's 405": {says(405, "<html>"), true}, "proxy's 413": {says(413, "<html>"), true},
+	} {
 		synctest.Test(t, func(t *testing.T) {
 			w := newWire(t)
 			w.start(t.Context(), "lone", nil)

@@ -5,11 +5,13 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -131,6 +133,8 @@ func (n Node) open(ctx context.Context, r request) (*http.Response, error) {
 		return nil, refusal
 	case response.StatusCode == http.StatusRequestEntityTooLarge:
 		return nil, fmt.Errorf("%w: a proxy at %s does not take a request of %d bytes", messages.ErrTooLarge, n.Address, len(r.body))
+	case r.path == pathBatch && slices.Contains([]int{http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed}, response.StatusCode):
+		return nil, fmt.Errorf("%w: a proxy at %s answers a batch with %d", errors.ErrUnsupported, n.Address, response.StatusCode)
 	case err != nil:
 		return nil, n.brokeOff(ctx, err)
 	}

@@ -27,7 +27,8 @@ type Query struct {
 	Sync bool
 	// WhileReady has Follow wait only while the log is known to be quiet. The read ends with
 	// [ErrNotReady] if the node says that it is cut off or stuck, and with [ErrNoAnswer] if it
-	// says nothing for 30 s. A node that is too old to say how it is, is waited for.
+	// says nothing for 30 s; one that had sent entries is first asked again, for as long. A node
+	// that is too old to say how it is, is waited for once its answer has begun.
 	WhileReady bool
 }
 
@@ -97,6 +98,8 @@ type gains struct {
 	entry bool
 	// quiet is the word of a ready node that it has no next entry.
 	quiet bool
+	// mute is a wait that ran out at a node which is too old to say that its log is quiet.
+	mute bool
 }
 
 // logLine is an entry, a mark or a failure.
@@ -114,9 +117,14 @@ type logLine struct {
 
 // from makes one request, and returns no error if the read is over.
 func (r *reading) from(ctx context.Context, n Node, t terms) (got gains, err error) {
-	ctx, silence := newWatchdog(ctx, t.patience)
+	patience, old := t.patience, false
+	if patience == 0 && t.leaveUnready && r.rest.Follow {
+		patience = maxSilence // from the start, since the kernel of a frozen node still takes requests
+	}
+	ctx, silence := newWatchdog(ctx, patience)
 	defer func() {
 		if silence.end() && errors.Is(err, ErrNoAnswer) {
+			got.mute = old
 			err = fmt.Errorf("%w at %s: no next entry came", ErrNoAnswer, n.Address)
 		}
 	}()
@@ -126,9 +134,9 @@ func (r *reading) from(ctx context.Context, n Node, t terms) (got gains, err err
 	}
 	defer func() { _ = response.Body.Close() }()
 	marked := response.Header.Get(headerMarks) == "true"
-	if marked && t.leaveUnready && t.patience == 0 {
-		silence.patience = maxSilence
-		silence.renew()
+	if old = !marked; old && t.patience == 0 {
+		silence.patience = 0
+		silence.pause()
 	}
 	lines := bufio.NewScanner(response.Body)
 	lines.Buffer(nil, maxLine)

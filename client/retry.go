@@ -54,6 +54,31 @@ func (c *Cluster) retry(ctx context.Context, oneRound bool, try func(at int, pat
 	}
 }
 
+// retryAppend is retry for entries. Once a try may have committed them, later refusals must not
+// pass for the outcome, so the error matches [ErrNoAnswer] too.
+func (c *Cluster) retryAppend(ctx context.Context, try func(ctx context.Context, at int) (accepted bool, err error)) error {
+	var unsure string // the address of such a try
+	err := c.retry(ctx, false, func(at int, patience time.Duration) (bool, error) {
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		accepted, err := try(ctx, at)
+		if accepted || !addsNothing(err) {
+			unsure = c.Nodes[at].Address
+		}
+		return false, err
+	})
+	// The last two say as much themselves, and ErrNoAnswer would invite the repeat that they forbid.
+	if err == nil || unsure == "" || isAny(err, ErrNoAnswer, messages.ErrExpired, messages.ErrOutcomeUnknown) {
+		return err
+	}
+	return fmt.Errorf("%w; the try at %s may still be committed (%w)", err, unsure, ErrNoAnswer)
+}
+
+// addsNothing reports that a node has surely not taken an append.
+func addsNothing(err error) bool {
+	return isAny(err, messages.ErrInvalid, messages.ErrTooLarge, messages.ErrBusy, ErrUnauthorized, ErrForbidden, ErrWrongCluster, errors.ErrUnsupported)
+}
+
 // agreed returns the refusals that stand for the answer of n nodes, if there are any.
 func agreed(round []error, n int) []error {
 	refusals := slices.DeleteFunc(slices.Clone(round), mayPass)
