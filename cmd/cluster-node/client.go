@@ -151,3 +151,11 @@ func displayed(value string) string {
 	}
 	return value
 }
+
+// inline is displayed for a part of a line, which must not begin another.
+func inline(text string) string {
+	if strings.ContainsAny(text, "\n\t") {
+		return strconv.Quote(text)
+	}
+	return displayed(text)
+}

@@ -117,7 +117,7 @@ func (f *feeder) send(ctx context.Context, node client.Node, items []messages.It
 			items, err = items[len(part):], f.print(outcomes)
 		case errors.Is(err, messages.ErrBusy):
 			err = pause(ctx, busyPause)
-		case len(part) > 1 && errors.Is(err, errors.ErrUnsupported): // an older node
+		case len(part) > 1 && errors.Is(err, errors.ErrUnsupported): // an older node, or a proxy
 			f.most, err = 1, nil
 		case len(part) > 1 && errors.Is(err, messages.ErrTooLarge): // for a proxy, or for the log's rate
 			f.most, err = len(part)/2, nil
@@ -154,7 +154,7 @@ func (f *feeder) print(outcomes []messages.Outcome) error {
 	for _, o := range outcomes {
 		if f.done++; o.Err != nil {
 			f.failed++
-			fmt.Fprintf(f.notes, "cluster-node: line %d: %v\n", f.done, o.Err)
+			fmt.Fprintf(f.notes, "cluster-node: line %d: %s\n", f.done, inline(o.Err.Error()))
 			fmt.Fprintln(f.out, "-")
 		} else {
 			fmt.Fprintln(f.out, o.Index)

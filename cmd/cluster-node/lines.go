@@ -3,18 +3,16 @@ package main
 import (
 	"bufio"
 	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
-	"strings"
-	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
 	"github.com/shunbft/shun/client"
+	"github.com/shunbft/shun/internal/apijson"
 	"github.com/shunbft/shun/messages"
 )
 
@@ -95,10 +93,10 @@ func (f lineFormat) next(lines *bufio.Reader, number int) (item messages.Item, e
 	case err == nil:
 		line = bytes.TrimSuffix(line[:len(line)-1], []byte("\r"))
 	}
-	if !f.json {
-		item.Value = bytes.Clone(line)
-	} else if item, err = itemIn(line); err != nil {
-		return item, err
+	if line = bytes.Clone(line); !f.json {
+		item.Value = line
+	} else if item, err = apijson.ReadItemOrEntry(line); err != nil {
+		return item, fmt.Errorf("%w: %w", messages.ErrInvalid, err)
 	}
 	if item.Key == "" && f.key != "" {
 		item.Key = fmt.Sprint(f.key, "/", number)
@@ -110,35 +108,4 @@ func (f lineFormat) next(lines *bufio.Reader, number int) (item messages.Item, e
 		return item, fmt.Errorf("%w: a key has at most %d bytes, not %d", messages.ErrTooLarge, messages.MaxKey, len(item.Key))
 	}
 	return item, nil
-}
-
-// itemIn refuses unknown fields, since a misspelt key would make a retry unsafe.
-func itemIn(line []byte) (messages.Item, error) {
-	var fields struct {
-		Key    string  `json:"key"`
-		Text   *string `json:"value"`
-		Base64 *[]byte `json:"value_base64"`
-		// These are in what read --json prints.
-		Index, Origin uint64
-	}
-	decoder := json.NewDecoder(bytes.NewReader(line))
-	decoder.DisallowUnknownFields()
-	var problem string
-	switch err := decoder.Decode(&fields); {
-	case !json.Valid(line):
-		problem = "it is not one JSON object"
-	case err != nil:
-		problem = err.Error()
-	case fields.Base64 != nil && fields.Text != nil && *fields.Text != string(*fields.Base64):
-		problem = "its value and value_base64 differ"
-	case fields.Base64 != nil:
-		return messages.Item{Key: fields.Key, Value: *fields.Base64}, nil
-	case fields.Text == nil:
-		problem = "it has neither value nor value_base64"
-	case strings.ContainsRune(*fields.Text, utf8.RuneError): // which JSON puts in place of what is not Unicode
-		problem = "its value is not Unicode, or has U+FFFD: use value_base64"
-	default:
-		return messages.Item{Key: fields.Key, Value: []byte(*fields.Text)}, nil
-	}
-	return messages.Item{}, fmt.Errorf("%w: %s", messages.ErrInvalid, problem)
 }

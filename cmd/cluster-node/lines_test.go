@@ -11,11 +11,13 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"testing/iotest"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/client"
+	"github.com/shunbft/shun/internal/apijson"
 	"github.com/shunbft/shun/messages"
 )
 
@@ -48,20 +50,35 @@ func TestLinesReadTheSameHoweverTheyAreSaved(t *testing.T) {
 }
 
 func TestJSONLines(t *testing.T) {
-	const good = `{"value":"a","key":"own"}` + "\n" + `{"value_base64":"/w=="}` + "\n" + `{"index":7,"origin":1,"value":"","value_base64":""}` + "\n"
+	const good = `{"value":"a","key":"own"}` + "\n" + `{"value_base64":"/w==","key_base64":"6Q=="}` + "\n" + `{"index":7,"origin":1,"value":"","value_base64":""}` + "\n"
 	for bad, want := range map[string]string{
-		"":                                    "not one JSON object",
-		`{"value":"a"}}`:                      "not one JSON object",
-		`{"value":"a","kye":"k"}`:             `unknown field "kye"`,
-		`{"key":"k"}`:                         "neither value nor",
-		`{"value":"a","value_base64":"Yg=="}`: "differ",
-		`{"value":"\ud800"}`:                  "not Unicode",
-		`{"value":"","key":"` + strings.Repeat("k", messages.MaxKey+1) + `"}`: "a key has at most",
+		"":                                      "not one JSON object",
+		`{"value":"a"}}`:                        "not one JSON object",
+		`{"value":"a","kye":"k"}`:               `but not "kye"`,
+		`{"value":"a","Value":"b"}`:             `but not "Value"`,
+		`{"value":"a","value":"a"}`:             "the value twice",
+		`{"value":"a","key":""}`:                "a key has 1 to",
+		`{"value":"a","index":"7"}`:             "not a whole number",
+		"{\"value\":\"a\",\"key\":\"caf\xe9\"}": "its key is not Unicode",
+		`{"key":"k"}`:                           "no value or",
+		`{"value":"a","value_base64":"Yg=="}`:   "differ",
+		`{"value":"\ud800"}`:                    "not Unicode",
+		`{"value":"","key":"` + strings.Repeat("k", messages.MaxKey+1) + `"}`: "a key has 1 to",
 	} {
 		entries, _, err := parsed(lineFormat{json: true, key: "k"}, good+bad+"\n"+good)
 		require.Regexp(t, "^line 4: .*"+want, err)
-		require.Equal(t, []string{"own=a", "k/2=\xff", "k/3="}, entries)
+		require.Equal(t, []string{"own=a", "\xe9=\xff", "k/3="}, entries)
 	}
+}
+
+func TestJSONLinesOutlastTheReadersBuffer(t *testing.T) {
+	in := iotest.OneByteReader(strings.NewReader(`{"value":"a"}` + "\n" + `{"value":"b"}` + "\n"))
+	var items []messages.Item
+	for b, err := range (lineFormat{json: true}).batches(in) {
+		require.NoError(t, err)
+		items = append(items, b.items...)
+	}
+	require.Equal(t, []messages.Item{{Value: []byte("a")}, {Value: []byte("b")}}, items)
 }
 
 func TestBatchesStayWithinTheLimits(t *testing.T) {
@@ -98,7 +115,7 @@ func standIn(t *testing.T, refuse func(path string, entries int) (status int, co
 		if r.URL.Path == "/v1/log/batch" {
 			values = nil
 			for line := range bytes.Lines(body) {
-				item, _ := itemIn(line)
+				item, _ := apijson.ReadItem(line)
 				values = append(values, string(item.Value))
 			}
 		}

@@ -92,7 +92,7 @@ func execute(ctx context.Context, args []string, c console) int {
 		return exitOK
 	}
 	if _, logged := errors.AsType[loggedError](err); !logged {
-		fmt.Fprintf(c.err, "cluster-node: %v\n", err)
+		fmt.Fprintf(c.err, "cluster-node: %s\n", displayed(err.Error()))
 	}
 	return exitCode(err)
 }

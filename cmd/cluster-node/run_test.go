@@ -80,3 +80,26 @@ not ready: the store has stalled
 diagnostics dropped: 7 lines
 `, text.String())
 }
+
+func TestANodesWordsDoNotCommandTheTerminal(t *testing.T) {
+	const words = `"\u001b[2J\u009b2J\nready"`
+	flags := serving(t, func(w http.ResponseWriter, r *http.Request) {
+		answer := `{"code":"failed","error":W}` + "\n"
+		switch r.URL.Path {
+		case "/v1/status":
+			answer = `{"id":1,"name":W,"coin":W,"sharing":W,"cluster":W,"version":"v\u001b","problem":W,"open":[{"kind":W}],` +
+				`"peers":[{"id":2,"name":W,"address":W,"problem":W,"version":W}]}`
+		case "/v1/log/batch":
+			answer += answer
+		default:
+			w.WriteHeader(http.StatusInternalServerError)
+		}
+		fmt.Fprint(w, strings.ReplaceAll(answer, "W", words))
+	})
+	require.NoError(t, os.WriteFile("lines", []byte("a\nb\n"), 0o600))
+	for _, command := range []string{"status", "status --json", "read", "get x", "append --lines lines"} {
+		_, stdout, stderr := cli(t, command+" "+flags)
+		require.Contains(t, stdout+stderr, "[2J", command)
+		require.NotRegexp(t, "\x1b|\u009b|\nready", stdout+stderr, command)
+	}
+}

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"text/tabwriter"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/messages"
@@ -27,18 +29,36 @@ func (c *statusCommand) Run(ctx context.Context, con console) error {
 			return err
 		}
 		if c.JSON {
-			return json.NewEncoder(con.out).Encode(status)
+			return printStatusJSON(con.out, status)
 		}
 		return printStatus(con.out, status)
 	})
 }
 
+// printStatusJSON also escapes the control codes that encoding/json leaves in, such as U+009B.
+func printStatusJSON(out io.Writer, s client.Status) error {
+	text, err := json.Marshal(s)
+	if err != nil {
+		return err
+	}
+	var line []byte
+	for _, r := range string(text) {
+		if unicode.IsControl(r) {
+			line = fmt.Appendf(line, `\u%04x`, r)
+		} else {
+			line = utf8.AppendRune(line, r)
+		}
+	}
+	_, err = out.Write(append(line, '\n'))
+	return err
+}
+
 func printStatus(out io.Writer, s client.Status) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(w, "node %s of %d, t = %d, coin %s, cluster %s\n", called(s.ID, s.Name), s.N, s.T, s.Coin, s.Cluster)
-	fmt.Fprintf(w, "sharing: %s\n", cmp.Or(s.Sharing, messages.SharingPaper.String())) // an older node does not say
+	fmt.Fprintf(w, "node %s of %d, t = %d, coin %s, cluster %s\n", called(s.ID, s.Name), s.N, s.T, inline(s.Coin), inline(s.Cluster))
+	fmt.Fprintf(w, "sharing: %s\n", cmp.Or(inline(s.Sharing), messages.SharingPaper.String())) // an older node does not say
 	for _, p := range s.Peers {
-		fmt.Fprintf(w, "peer %s\t%s\t%s\n", called(p.ID, p.Name), p.Address, standing(p))
+		fmt.Fprintf(w, "peer %s\t%s\t%s\n", called(p.ID, p.Name), inline(p.Address), standing(p))
 	}
 	if s.Log != nil {
 		printLog(w, s)
@@ -49,7 +69,7 @@ func printStatus(out io.Writer, s client.Status) error {
 			fmt.Fprintf(w, "  and %d newer ones\n", len(s.Open)-i)
 			break
 		}
-		fmt.Fprintf(w, "  %s %q\n", scope.Kind, scope.Name)
+		fmt.Fprintf(w, "  %s %q\n", inline(scope.Kind), scope.Name)
 	}
 	printCondition(w, s)
 	return w.Flush()
@@ -89,16 +109,16 @@ func printCondition(w io.Writer, s client.Status) {
 	if s.Version == "" {
 		return
 	}
-	fmt.Fprintf(w, "version %s", s.Version)
+	fmt.Fprintf(w, "version %s", inline(s.Version))
 	for _, p := range s.Peers {
 		if p.Version != s.Version && (p.Connected || p.Version != "") {
-			fmt.Fprintf(w, ", peer %d has %s", p.ID, cmp.Or(p.Version, "one that it does not state"))
+			fmt.Fprintf(w, ", peer %d has %s", p.ID, cmp.Or(inline(p.Version), "one that it does not state"))
 		}
 	}
 	if s.Ready {
 		fmt.Fprint(w, "\nready\n")
 	} else {
-		fmt.Fprintf(w, "\nnot ready: %s\n", s.Problem)
+		fmt.Fprintf(w, "\nnot ready: %s\n", inline(s.Problem))
 	}
 	if s.StaleSeconds > 0 {
 		fmt.Fprintf(w, "  the log and the scopes are shown as they were %.0f s ago\n", s.StaleSeconds)
@@ -133,7 +153,7 @@ func standing(p client.Peer) string {
 		text += ", has signed another root"
 	}
 	if p.Problem != "" {
-		text += ": " + p.Problem
+		text += ": " + inline(p.Problem)
 	}
 	return text
 }

@@ -29,7 +29,7 @@ func main() {
 	if errors.Is(err, member.ErrTemporary) {
 		log.Print(err)
 		os.Exit(75) // which the systemd unit retries
-	} else if err != nil {
+	} else if err != nil && !errors.Is(err, context.Canceled) { // which is a signal during the start
 		log.Fatal(err)
 	}
 }

@@ -1,5 +1,5 @@
-// Package apijson writes entries and decisions as the API gives them, for the node and for
-// the commands that print them.
+// Package apijson writes entries and decisions as the API gives them, and reads the lines of a
+// batch, for the node and for its commands alike.
 package apijson
 
 import (

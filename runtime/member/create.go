@@ -38,6 +38,9 @@ func Keygen(s Site) (Entry, error) {
 	if s.Listen != "" {
 		err = cmp.Or(err, settings.Listen.UnmarshalText([]byte(s.Listen)))
 	}
+	if link := cmp.Or(settings.Listen, config.Bind(s.Address)); err == nil && link.Overlaps(settings.API) {
+		err = errOverlap(settings.API, link)
+	}
 	if err != nil {
 		return Entry{}, mark(messages.ErrInvalid, err)
 	}

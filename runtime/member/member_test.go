@@ -3,11 +3,13 @@ package member
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -15,7 +17,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/journal"
+	"github.com/shunbft/shun/runtime/member/internal/folder"
+	"github.com/shunbft/shun/runtime/transport"
 )
 
 func TestMembersApplyOneLogAndComeBackFromASnapshot(t *testing.T) {
@@ -105,6 +110,29 @@ func TestALogThatEndsStopsTheMemberWithTheCause(t *testing.T) {
 	}
 }
 
+func TestALogWithAnotherStartStopsTheMemberWithTheCause(t *testing.T) {
+	sites := newSites(t, Plan{Members: 2})
+	setup, err := folder.Folder(sites[1].Dir).Load()
+	require.NoError(t, err)
+	port, err := bind(t.Context(), setup.Listen)
+	require.NoError(t, err)
+	link, err := transport.New(transport.Config{Cluster: setup.Cluster.Cluster, Key: setup.Key, Listener: port, Logger: slog.New(slog.DiscardHandler)})
+	require.NoError(t, err)
+	defer func() { require.NoError(t, link.Close()) }()
+	peer, err := runtime.NewNode(nil, 2, 2, link, runtime.WithSharing(setup.Cluster.Sharing))
+	require.NoError(t, err)
+	defer func() { require.NoError(t, peer.Close()) }()
+	_, err = peer.OpenLog(t.Context(), "log", runtime.WithLogVersion(2), runtime.WithStart(messages.Checkpoint{Index: 7}))
+	require.NoError(t, err)
+
+	m := open(t, sites[0])
+	stop := serve(t, m, nil)
+	<-m.Done()
+	err = stop()
+	require.ErrorIs(t, err, messages.ErrScopeFailed)
+	require.ErrorIs(t, err, messages.ErrOtherStart)
+}
+
 func TestOnlyWhatMayPassIsTemporary(t *testing.T) {
 	s := newSites(t, Plan{Members: 1})[0]
 	failure := func() error {
@@ -131,6 +159,24 @@ func TestOnlyWhatMayPassIsTemporary(t *testing.T) {
 	require.NoError(t, os.Truncate(filepath.Join(s.Dir, "journal.db"), 0))
 	require.ErrorIs(t, failure(), journal.ErrDamaged)
 	require.NotErrorIs(t, failure(), ErrTemporary)
+}
+
+func TestTheAPICannotHaveTheLinksPort(t *testing.T) {
+	s := newSites(t, Plan{Members: 1})[0]
+	link, before := string(s.Address), s.API
+	for _, api := range []string{link, strings.Replace(link, "127.0.0.1", "localhost", 1)} {
+		editSettings(t, s, before, api)
+		_, err := Open(t.Context(), s.Dir, quiet)
+		require.ErrorContains(t, err, "need a port each")
+		require.NotErrorIs(t, err, ErrTemporary)
+		before = api
+	}
+	for api, want := range map[string]error{
+		"192.0.2.1:7400": messages.ErrInvalid, ":7400": messages.ErrInvalid, "[::]:7400": messages.ErrInvalid, "127.0.0.1:7400": nil, ":7500": nil,
+	} {
+		_, err := Keygen(Site{Dir: t.TempDir(), ID: 1, Address: "192.0.2.1:7400", API: api})
+		require.ErrorIs(t, err, want, api)
+	}
 }
 
 func TestStoppingAnswersTheRequestsThatWait(t *testing.T) {

@@ -60,6 +60,9 @@ func start[R any](ctx context.Context, dir string, machine runtime.StateMachine[
 		}
 	}
 	peers, err := bind(ctx, setup.Listen)
+	if m.heldByAPI(err) {
+		return nil, fmt.Errorf("%s: %w", f.Path(folder.SettingsFile), errOverlap(setup.API, setup.Listen))
+	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot listen for peers (%s can name another address): %w", folder.SettingsFile, err)
 	}
@@ -122,6 +125,16 @@ func bind(ctx context.Context, address config.Bind) (net.Listener, error) {
 		return nil, err
 	}
 	return port, mark(ErrTemporary, err)
+}
+
+// heldByAPI reports that a bind has failed on the member's own port, which never comes free.
+func (m *Member) heldByAPI(err error) bool {
+	failed, ok := errors.AsType[*net.OpError](err)
+	return ok && failed.Addr != nil && m.clients != nil && config.Bind(failed.Addr.String()).Overlaps(config.Bind(m.clients.Addr().String()))
+}
+
+func errOverlap(api, link config.Bind) error {
+	return fmt.Errorf("the API at %s and the peers' link at %s need a port each", api, link)
 }
 
 func (m *Member) announce(setup folder.Setup) {

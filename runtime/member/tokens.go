@@ -32,9 +32,10 @@ func (r Rights) String() string { return tokens.Rights(r).String() }
 func (r *Rights) UnmarshalText(text []byte) error { return (*tokens.Rights)(r).UnmarshalText(text) }
 
 // Require passes on the requests whose bearer token has all of some rights. It answers the rest
-// as the API does, with 401 or 403.
+// as the API does, with 401 or 403, and with 421 one whose Shun-Cluster names another cluster.
+// It checks once, before next runs.
 func (m *Member) Require(rights Rights, next http.Handler) http.Handler {
-	return api.Require(m.keeper.Lookup, tokens.Rights(rights), next)
+	return api.Require(m.keeper.Lookup, m.node.Cluster().Fingerprint(), tokens.Rights(rights), next)
 }
 
 // Token describes a token that [AddToken] made.

@@ -34,10 +34,15 @@ func (lookup Lookup) check(r *http.Request, anyOf ...tokens.Rights) error {
 	return fmt.Errorf("%w: this takes %s, and the token has %v", client.ErrForbidden, strings.Join(needed, " or "), held)
 }
 
-// Require passes on the requests whose token has all of some rights, and refuses the rest as the API does.
-func Require(lookup Lookup, rights tokens.Rights, next http.Handler) http.Handler {
+// Require passes on the requests whose token has all of some rights, unless they are meant for
+// another cluster, and refuses the rest as the API does.
+func Require(lookup Lookup, cluster string, rights tokens.Rights, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if err := lookup.check(r, rights); err != nil {
+		err := lookup.check(r, rights)
+		if err == nil {
+			err = checkCluster(w, r, []string{cluster})
+		}
+		if err != nil {
 			newExchange(w, defaultTimeouts, nil).refuse(r, err)
 			return
 		}
@@ -46,11 +51,11 @@ func Require(lookup Lookup, rights tokens.Rights, next http.Handler) http.Handle
 }
 
 // checkCluster names the node's cluster, and refuses a request that is meant for another.
-func (s *server) checkCluster(w http.ResponseWriter, r *http.Request) error {
-	w.Header()[headerCluster] = s.identity
+func checkCluster(w http.ResponseWriter, r *http.Request, identity []string) error {
+	w.Header()[headerCluster] = identity
 	for _, wanted := range r.Header[headerCluster] {
-		if wanted != s.identity[0] {
-			return fmt.Errorf("%w: it is of %s, and the request is for %.64q", client.ErrWrongCluster, s.identity[0], wanted)
+		if wanted != identity[0] {
+			return fmt.Errorf("%w: it is of %s, and the request is for %.64q", client.ErrWrongCluster, identity[0], wanted)
 		}
 	}
 	return nil

@@ -2,15 +2,18 @@ package api
 
 import (
 	"encoding/json"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/client"
+	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/tokens"
 )
 
@@ -48,13 +51,60 @@ func TestEachRightOpensItsOwnRoutes(t *testing.T) {
 }
 
 func TestRequireGuardsAnApplicationsRoute(t *testing.T) {
-	guarded := Require(lookup, tokens.Read|tokens.Append, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusCreated) }))
+	guarded := Require(lookup, "ours", tokens.Read|tokens.Append, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusCreated) }))
 	for presented, want := range map[string]int{"": 401, "wrong": 401, "read": 403, "read,append": 201, token: 201} {
 		response, request := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/orders", strings.NewReader("v"))
 		request.Header.Set("Authorization", "Bearer "+presented)
 		guarded.ServeHTTP(response, request)
 		require.Equal(t, want, response.Code, presented)
 		require.Equal(t, want == 401, response.Header().Get("WWW-Authenticate") == "Bearer")
+	}
+	for cluster, want := range map[string]int{"ours": 201, "another": 421} {
+		response, request := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/orders", nil)
+		request.Header.Set("Authorization", "Bearer "+token)
+		request.Header.Set(headerCluster, cluster)
+		guarded.ServeHTTP(response, request)
+		require.Equal(t, want, response.Code, cluster)
+		require.Equal(t, "ours", response.Header().Get(headerCluster))
+	}
+}
+
+func TestTheSubsetTakesTheRightToRead(t *testing.T) {
+	f := newFixture(t, 1)
+	status, _ := f.curl(t, "POST /v1/agree?name=x&subset=true", "Bearer append", strings.NewReader("refused"))
+	require.Equal(t, http.StatusForbidden, status)
+	status, body := f.curl(t, "POST /v1/agree?name=x&subset=true", "Bearer read,append", strings.NewReader("v"))
+	require.Equal(t, http.StatusOK, status)
+	require.Contains(t, body, `"subset":[{"proposer":1,"value":"v"`)
+}
+
+func TestARequestThatHasBegunDoesNotOutlastItsToken(t *testing.T) {
+	f := newFixture(t, 1)
+	var looks atomic.Int64 // that the token has left
+	handler := NewHandler(Backend{Node: f.Node, Tokens: func(string) (tokens.Rights, bool) { return tokens.All, looks.Add(-1) >= 0 }}, NewMetrics())
+	refused := func(after int64, line string) {
+		looks.Store(after)
+		method, path, _ := strings.Cut(line, " ")
+		var body io.Reader
+		if method == http.MethodPost {
+			body = strings.NewReader(`{"value":"v"}`)
+		}
+		response, request := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), method, path, body)
+		request.Header.Set("Authorization", "Bearer soon-gone")
+		handler.ServeHTTP(response, request)
+		require.Equal(t, http.StatusUnauthorized, response.Code, line)
+	}
+	for _, line := range []string{"POST /v1/log", "POST /v1/log/batch", "POST /v1/agree?name=x", "GET /v1/value?name=x&wait=true"} {
+		refused(1, line)
+	}
+	require.Empty(t, f.logValues(t))
+	_, err := f.api.Get(t.Context(), "x")
+	require.ErrorIs(t, err, messages.ErrUndecided)
+
+	refused(2, "POST /v1/agree?name=x") // while it waits for the decision
+	f.fill(t, 1, nil)
+	for _, line := range []string{"GET /v1/value?name=x&wait=true", "GET /v1/log?sync=true"} {
+		refused(1, line)
 	}
 }
 

@@ -21,7 +21,7 @@ func (a *appender) serveBatch(w http.ResponseWriter, r *http.Request) error {
 		items, err := itemsIn(body)
 		var outcomes []messages.Outcome
 		if err == nil && len(items) > 0 {
-			outcomes, err = a.commit(r.Context(), items)
+			outcomes, err = a.commit(r, items)
 		}
 		if err != nil {
 			return err
@@ -45,10 +45,7 @@ func itemsIn(body []byte) ([]messages.Item, error) {
 		}
 		item, err := itemIn(line)
 		if err != nil {
-			return nil, lineError{number, fmt.Errorf("%w: %w", messages.ErrInvalid, err)}
-		}
-		if len(item.Value) > valueLimit.most {
-			return nil, lineError{number, valueLimit.exceeded()}
+			return nil, lineError{number, err}
 		}
 		items = append(items, item)
 	}

@@ -204,7 +204,9 @@ func TestIndexThatIsNotKnownIsLookedForOnlyWhereThatIsSafe(t *testing.T) {
 			f.appender.keyed.Add(c.laterKeys)
 			return []messages.Outcome{{}, {}, {Index: 10}}, nil
 		}})
-		outcomes, err := f.appender.commit(t.Context(), []messages.Item{{}, {Key: "lost"}, {Key: "known"}})
+		request := httptest.NewRequestWithContext(t.Context(), http.MethodPost, pathBatch, nil)
+		request.Header.Set("Authorization", "Bearer "+token)
+		outcomes, err := f.appender.commit(request, []messages.Item{{}, {Key: "lost"}, {Key: "known"}})
 		require.NoError(t, err)
 		require.Equal(t, []messages.Outcome{{}, {Index: c.want}, {Index: 10}}, outcomes, name)
 	}

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/shunbft/shun/internal/apijson"
 	"github.com/shunbft/shun/messages"
 )
 
@@ -25,10 +26,13 @@ func keyIn(r *http.Request) (key string, err error) {
 	default:
 		return "", nil
 	}
-	if err == nil && !keyFits(key) {
-		err = fmt.Errorf("%w: %w", messages.ErrInvalid, errKeySize(key))
+	if err != nil {
+		return "", err
 	}
-	return key, err
+	if err := apijson.CheckKey(key); err != nil {
+		return "", fmt.Errorf("%w: %w", messages.ErrInvalid, err)
+	}
+	return key, nil
 }
 
 // keyInQuery is as strict as nameIn, and for the same reason.
@@ -55,12 +59,4 @@ func keyInHeader(text string) (string, error) {
 		return keyEscapes.Replace(text[1 : len(text)-1]), nil
 	}
 	return "", fmt.Errorf(`%w: an %s that starts with a quote must be one quoted string of ASCII, with \" and \\ as its only escapes`, messages.ErrInvalid, headerKey)
-}
-
-// keyFits refuses an empty key too, as from a variable that is not set: its sender would take a
-// retry to be safe.
-func keyFits(key string) bool { return key != "" && len(key) <= messages.MaxKey }
-
-func errKeySize(key string) error {
-	return fmt.Errorf("a key has 1 to %d bytes, not %d", messages.MaxKey, len(key))
 }

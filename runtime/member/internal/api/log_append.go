@@ -11,6 +11,7 @@ import (
 
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/core"
+	"github.com/shunbft/shun/runtime/member/internal/tokens"
 )
 
 // maxAppends bounds the requests that wait for a commit.
@@ -19,6 +20,7 @@ const maxAppends = 4096
 // appender serves appends.
 type appender struct {
 	node      core.Node
+	tokens    Lookup
 	durations prometheus.Observer
 	// The requests under way. The log has bounds of its own, but sees a value only once
 	// it has been uploaded.
@@ -27,9 +29,9 @@ type appender struct {
 	keyed atomic.Uint64
 }
 
-func newAppender(node core.Node, durations prometheus.Observer) *appender {
+func newAppender(node core.Node, lookup Lookup, durations prometheus.Observer) *appender {
 	return &appender{
-		node: node, durations: durations,
+		node: node, tokens: lookup, durations: durations,
 		requests: quota{most: maxAppends, of: "appends may wait"},
 		bytes:    quota{most: messages.MaxUncommittedBytes, of: "bytes may wait to be appended"},
 	}
@@ -41,7 +43,7 @@ func (a *appender) serve(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	return a.withBody(r, valueLimit, func(value []byte) error {
-		outcomes, err := a.commit(r.Context(), []messages.Item{{Key: key, Value: value}})
+		outcomes, err := a.commit(r, []messages.Item{{Key: key, Value: value}})
 		if err != nil {
 			return err
 		}
@@ -70,10 +72,14 @@ func (a *appender) withBody(r *http.Request, limit bodyLimit, use func(body []by
 }
 
 // commit appends all of the items or none.
-func (a *appender) commit(ctx context.Context, items []messages.Item) ([]messages.Outcome, error) {
-	start := time.Now()
+func (a *appender) commit(r *http.Request, items []messages.Item) ([]messages.Outcome, error) {
+	ctx, start := r.Context(), time.Now()
 	log, err := a.node.Log(ctx)
 	if err != nil {
+		return nil, err
+	}
+	// The token may have gone during the upload. This is the last look: a 401 says that nothing was added.
+	if err := a.tokens.check(r, tokens.Append); err != nil {
 		return nil, err
 	}
 	var keys uint64

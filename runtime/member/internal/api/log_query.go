@@ -20,11 +20,6 @@ type cursor struct {
 }
 
 func openCursor(ctx context.Context, log core.Log, q client.Query) (*cursor, error) {
-	if q.Sync {
-		if _, err := log.Sync(ctx); err != nil {
-			return nil, err
-		}
-	}
 	status, err := log.Status(ctx)
 	if err != nil {
 		return nil, err

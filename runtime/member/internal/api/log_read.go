@@ -67,44 +67,35 @@ func (rd *reader) serve(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	defer rd.requests.give(1)
-	ctx := r.Context()
-	log, err := rd.node.Log(ctx)
+	log, err := rd.node.Log(r.Context())
 	if err != nil {
 		return err
 	}
-	c, err := openCursor(ctx, log, query)
-	if err != nil {
+	s := &stream{reader: rd, w: w, r: r, log: log, query: query, marks: marks}
+	page, err := s.open()
+	if err != nil && !s.begun {
 		return err
 	}
-	// The first page does not wait for entries, so that an index that is trimmed, or a page
-	// that has no room, is refused before the answer begins.
-	page, err := rd.read(ctx, log, span{query.From, c.pageSize()})
-	if err != nil {
-		return err
-	}
-	header := w.Header()
-	header["Content-Type"], header["X-Content-Type-Options"] = typeLines, noSniff
-	if marks {
-		header.Set(headerMarks, "true")
-	}
-	if query.Follow {
-		header.Set("X-Accel-Buffering", "no") // or nginx would hold entries back until its buffer is full
-	}
-	if r.Method == http.MethodHead {
+	if s.setHeaders(); r.Method == http.MethodHead {
 		return nil
 	}
 	finish := resetUnlessFinished(r)
-	if err := rd.send(w, c, page); err != nil {
+	if err == nil {
+		err = rd.send(w, s.cursor, page)
+	}
+	if err != nil && !s.begun {
 		finish()
 		return err
 	}
-	s := &stream{reader: rd, w: w, r: r, log: log, cursor: c, idleMarks: marks && query.Follow}
-	if err := s.run(len(page) == 0); err != nil {
+	if err == nil {
+		err = s.run(len(page) == 0)
+	}
+	if err != nil {
 		// The status has gone out, so the last line tells of the failure.
 		_, failure := classify(err)
 		s.write(failure)
-	} else if marks && c.done() {
-		s.write(mark{Mark: "end", Next: c.next})
+	} else if marks && s.cursor.done() {
+		s.write(mark{Mark: "end", Next: s.cursor.next})
 	}
 	if r.ProtoAtLeast(1, 1) || s.flush() {
 		finish()

@@ -83,6 +83,19 @@ func TestFollowerIsToldAtOnceThatItsNodeIsCutOff(t *testing.T) {
 	awaitUse(t, &f.reader.requests, 0)
 }
 
+func TestFollowerThatWaitsToSyncIsToldThatItsNodeIsCutOff(t *testing.T) {
+	f := newTunedFixture(t, 4, func(s *server) { s.reader.idleEvery = time.Millisecond })
+	response, err := http.ReadResponse(bufio.NewReader(f.dial(t, "GET /v1/log?follow=true&sync=true", askMarks+"\r\n\r\n")), nil) //nolint:bodyclose // the connection is closed
+	require.NoError(t, err)
+	require.Equal(t, "true", response.Header.Get(headerMarks))
+	lines := bufio.NewReader(response.Body)
+	require.Contains(t, nextLine(t, lines), `{"mark":"idle","next":1,"ready":false,"problem":`)
+	require.NoError(t, f.Node.Close())
+	rest, err := io.ReadAll(lines)
+	require.NoError(t, err)
+	require.Regexp(t, `\{"code":"stopped".*\n$`, string(rest))
+}
+
 func TestFollowerDoesNotOutlastItsToken(t *testing.T) {
 	var removed atomic.Bool
 	f := newTunedFixture(t, 1, func(s *server) {

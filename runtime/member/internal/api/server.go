@@ -61,8 +61,8 @@ var (
 func NewHandler(b Backend, metrics *Metrics) http.Handler {
 	cluster := b.Node.Cluster()
 	s := &server{Backend: b, identity: []string{cluster.Fingerprint()}, timeouts: defaultTimeouts, room: newAnswerRoom(cluster.Committee.N)}
-	s.values = newValues(b.Node, cluster.Committee.N, s.room, metrics.agreements)
-	s.appender = newAppender(b.Node, metrics.appends)
+	s.values = newValues(b.Node, b.Tokens, cluster.Committee.N, s.room, metrics.agreements)
+	s.appender = newAppender(b.Node, b.Tokens, metrics.appends)
 	s.reader = newReader(b.Node, b.Tokens, s.room, s.problem)
 	s.observe()
 	p := newProver(b.Node)
@@ -103,7 +103,7 @@ func (s *server) dispatch(w http.ResponseWriter, r *http.Request) error {
 		if err := s.Tokens.check(r, e.anyOf...); err != nil {
 			return err
 		}
-		if err := s.checkCluster(w, r); err != nil {
+		if err := checkCluster(w, r, s.identity); err != nil {
 			return err
 		}
 	}

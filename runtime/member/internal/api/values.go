@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -17,6 +18,7 @@ import (
 	"github.com/shunbft/shun/internal/apijson"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/core"
+	"github.com/shunbft/shun/runtime/member/internal/tokens"
 )
 
 const (
@@ -33,6 +35,7 @@ const (
 // values serves the agreements on names.
 type values struct {
 	node      core.Node
+	tokens    Lookup
 	durations prometheus.Observer
 
 	waiting, lookups, uploads quota
@@ -53,9 +56,9 @@ type answerKey struct {
 	subset bool
 }
 
-func newValues(node core.Node, n int, room *quota, durations prometheus.Observer) *values {
+func newValues(node core.Node, lookup Lookup, n int, room *quota, durations prometheus.Observer) *values {
 	return &values{
-		node: node, durations: durations,
+		node: node, tokens: lookup, durations: durations,
 		waiting: quota{most: maxWaiting, of: "requests may wait for decisions"},
 		lookups: quota{most: maxLookups, of: "lookups may be under way"},
 		uploads: quota{most: maxUploadBytes, of: "bytes of proposals may be on their way in"},
@@ -70,6 +73,10 @@ func (v *values) agree(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	rights := tokens.Append
+	if flags["subset"] {
+		rights |= tokens.Read
+	}
 	if err := v.waiting.take(1); err != nil {
 		return err
 	}
@@ -80,6 +87,9 @@ func (v *values) agree(w http.ResponseWriter, r *http.Request) error {
 	}
 	start, key := time.Now(), proposal{name, sha256.Sum256(value)}
 	v.uploads.give(int64(len(value))) // From here on it is an open name's, or shared with one.
+	if err := v.tokens.check(r, rights); err != nil {
+		return err
+	}
 	decision, err := v.proposals.do(r.Context(), key, func(ctx context.Context) (messages.ValueDecision, error) {
 		return v.node.ProposeValue(ctx, name, value)
 	})
@@ -87,6 +97,9 @@ func (v *values) agree(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	v.durations.Observe(time.Since(start).Seconds())
+	if err := v.tokens.check(r, rights); err != nil {
+		return fmt.Errorf("%w; the proposal was made before the token was removed", err)
+	}
 	if err := v.answer(w, decisionOf(decision, flags["subset"])); err != nil {
 		return fmt.Errorf("%w; the name is decided, so ask again", err)
 	}
@@ -109,30 +122,32 @@ func (v *values) get(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	defer places.give(1)
-	decision, err := find(r.Context(), name)
+	decision, err := find(r, name)
 	if err != nil {
 		return err
 	}
 	return v.answer(w, decisionOf(decision, flags["subset"]))
 }
 
-func (v *values) lookUp(ctx context.Context, name string) (messages.ValueDecision, error) {
-	return through(ctx, v.copying, func() (messages.ValueDecision, error) { return v.node.LookupValue(ctx, name) })
+func (v *values) lookUp(r *http.Request, name string) (messages.ValueDecision, error) {
+	ctx := r.Context()
+	decision, err := through(ctx, v.copying, func() (messages.ValueDecision, error) { return v.node.LookupValue(ctx, name) })
+	return decision, cmp.Or(v.tokens.check(r, tokens.Read), err)
 }
 
-func (v *values) await(ctx context.Context, name string) (messages.ValueDecision, error) {
+func (v *values) await(r *http.Request, name string) (messages.ValueDecision, error) {
 	news, leave := v.watcher.watch(name)
 	defer leave()
 	for {
-		decision, err := v.lookUp(ctx, name)
+		decision, err := v.lookUp(r, name)
 		if !errors.Is(err, messages.ErrUndecided) {
 			return decision, err
 		}
 		select {
 		case <-news:
 		case <-time.After(v.recheck):
-		case <-ctx.Done():
-			return decision, ctx.Err()
+		case <-r.Context().Done():
+			return decision, r.Context().Err()
 		}
 	}
 }

@@ -95,3 +95,11 @@ func (b Bind) Local() transport.Address {
 	}
 	return transport.Address(b)
 }
+
+// Overlaps reports that two addresses claim one port. It looks up no name.
+func (b Bind) Overlaps(other Bind) bool {
+	host, port, _ := net.SplitHostPort(string(b))
+	otherHost, otherPort, _ := net.SplitHostPort(string(other))
+	everywhere := func(host string) bool { return host == "" || net.ParseIP(host).IsUnspecified() }
+	return port == otherPort && (host == otherHost || everywhere(host) || everywhere(otherHost))
+}
