@@ -36,7 +36,10 @@ func TestEachRightOpensItsOwnRoutes(t *testing.T) {
 		}
 		return lines
 	}
-	read := []string{"GET /v1/log", "GET /v1/value", "GET /v1/status"}
+	read := []string{
+		"GET /v1/log", "GET /v1/value", "GET /v1/status",
+		"GET " + pathHead, "GET " + pathReceipt, "GET " + pathTile, "GET " + pathStateNote, "GET " + pathState,
+	}
 	write := []string{"POST /v1/log", "POST /v1/log/batch", "POST /v1/agree"}
 	require.ElementsMatch(t, read, opened("read"))
 	require.ElementsMatch(t, write, opened("append"))
