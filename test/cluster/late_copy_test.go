@@ -29,7 +29,7 @@ func TestCopyThatOutlivesItsRetry(t *testing.T) {
 			first.awaitPeers(0)
 
 			both := client.Cluster{Nodes: []client.Node{first.goClient(), c.nodes[1].goClient()}, Patience: time.Second}
-			_, err := both.Append(c.ctx, "", []byte("owner=ann"))
+			index, err := both.Append(c.ctx, "ann", []byte("owner=ann"))
 			require.NoError(t, err)
 			waiting := func(count float64) {
 				eventually(t, func(c *assert.CollectT) {
@@ -40,9 +40,10 @@ func TestCopyThatOutlivesItsRetry(t *testing.T) {
 			second := client.Cluster{Nodes: both.Nodes[1:]}
 			_, err = second.Append(c.ctx, "", []byte("owner=bob"))
 			require.NoError(t, err)
-			const lateEpochs = 2 * messages.RetryEpochs
-			for range lateEpochs {
-				_, err := second.AppendAll(c.ctx, make([]messages.Item, messages.RetryWindow/lateEpochs))
+			// Each batch takes an epoch, which is dear, and only version 2 counts those.
+			batches := map[string]int{"1": messages.RetryWindow/client.MaxBatch + 1, "2": messages.RetryEpochs + 2}[version]
+			for range batches {
+				_, err := second.AppendAll(c.ctx, make([]messages.Item, messages.RetryWindow/batches+1))
 				require.NoError(t, err)
 			}
 
@@ -51,6 +52,9 @@ func TestCopyThatOutlivesItsRetry(t *testing.T) {
 			values, err := readAll(c.ctx, &second, client.Query{Sync: true})
 			require.NoError(t, err)
 			require.Equal(t, want, slices.DeleteFunc(values, func(v string) bool { return v == "" }))
+			later, err := second.Append(c.ctx, "ann", []byte("owner=ann"))
+			require.NoError(t, err)
+			require.Greater(t, later, index, "the retry was not forgotten")
 		})
 	}
 }
