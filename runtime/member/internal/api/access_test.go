@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"encoding/json"
 	"io"
 	"net/http"
@@ -13,7 +14,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/client"
+	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/member/internal/core"
 	"github.com/shunbft/shun/runtime/member/internal/tokens"
 )
 
@@ -81,10 +84,25 @@ func TestTheSubsetTakesTheRightToRead(t *testing.T) {
 	require.Contains(t, body, `"subset":[{"proposer":1,"value":"v"`)
 }
 
+// proving is a node with blank heads and receipts.
+type proving struct{ *lone }
+
+type blankProofs struct{ core.Proofs }
+
+func (proving) Proofs(context.Context) (core.Proofs, error) { return blankProofs{}, nil }
+
+func (blankProofs) Head(context.Context, messages.Index) (head notes.SignedHead, _ error) {
+	return head, nil
+}
+
+func (blankProofs) Receipt(context.Context, messages.Index) (receipt notes.Receipt, _ error) {
+	return receipt, nil
+}
+
 func TestARequestThatHasBegunDoesNotOutlastItsToken(t *testing.T) {
 	f := newFixture(t, 1)
 	var looks atomic.Int64 // that the token has left
-	handler := NewHandler(Backend{Node: f.Node, Tokens: func(string) (tokens.Rights, bool) { return tokens.All, looks.Add(-1) >= 0 }}, NewMetrics())
+	handler := NewHandler(Backend{Node: proving{f.Node}, Tokens: func(string) (tokens.Rights, bool) { return tokens.All, looks.Add(-1) >= 0 }}, NewMetrics())
 	refused := func(after int64, line string) {
 		looks.Store(after)
 		method, path, _ := strings.Cut(line, " ")
@@ -106,7 +124,7 @@ func TestARequestThatHasBegunDoesNotOutlastItsToken(t *testing.T) {
 
 	refused(2, "POST /v1/agree?name=x") // while it waits for the decision
 	f.fill(t, 1, nil)
-	for _, line := range []string{"GET /v1/value?name=x&wait=true", "GET /v1/log?sync=true"} {
+	for _, line := range []string{"GET /v1/value?name=x&wait=true", "GET /v1/log?sync=true", "GET /v1/receipt?index=1", "GET /v1/tlog/checkpoint?index=1"} {
 		refused(1, line)
 	}
 }

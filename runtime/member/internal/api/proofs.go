@@ -15,6 +15,7 @@ import (
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/core"
 	"github.com/shunbft/shun/runtime/member/internal/notary"
+	"github.com/shunbft/shun/runtime/member/internal/tokens"
 )
 
 const (
@@ -46,12 +47,14 @@ func routeOf(path string) string {
 // prover serves heads, tiles, receipts and checkpoints.
 type prover struct {
 	node             core.Node
+	tokens           Lookup
 	requests, states quota
 }
 
-func newProver(node core.Node) *prover {
+func newProver(node core.Node, lookup Lookup) *prover {
 	return &prover{
 		node:     node,
+		tokens:   lookup,
 		requests: quota{most: maxProofs, of: "requests for proofs may be under way"},
 		states:   quota{most: maxStates, of: "checkpoints may be on their way"},
 	}
@@ -109,50 +112,49 @@ func (r *proofRequest) readQuery(names []string) error {
 	return nil
 }
 
-func (*prover) head(w http.ResponseWriter, r proofRequest) error {
+func (p *prover) head(w http.ResponseWriter, r proofRequest) error {
 	head, err := r.Head(r.Context(), r.index)
 	if err == nil && r.fresh {
 		head, err = r.FreshHead(r.Context())
 	}
-	if err == nil {
-		w.Header().Set("Cache-Control", "no-store")
-		writeWhole(w, http.StatusOK, typeText, head.Text())
+	if err != nil {
+		return err
 	}
-	return err
+	w.Header().Set("Cache-Control", "no-store")
+	return p.answer(w, r, typeText, head.Text())
 }
 
-func (*prover) receipt(w http.ResponseWriter, r proofRequest) error {
+func (p *prover) receipt(w http.ResponseWriter, r proofRequest) error {
 	if r.index == 0 {
 		return fmt.Errorf("%w: the query needs an index", messages.ErrInvalid)
 	}
 	receipt, err := r.Receipt(r.Context(), r.index)
-	if err == nil {
-		writeWhole(w, http.StatusOK, typeText, receipt.Text())
+	if err != nil {
+		return err
 	}
-	return err
+	return p.answer(w, r, typeText, receipt.Text())
 }
 
-func (*prover) tile(w http.ResponseWriter, r proofRequest) error {
+func (p *prover) tile(w http.ResponseWriter, r proofRequest) error {
 	t, err := tiles.ParsePath(strings.TrimPrefix(r.URL.Path, pathTlog))
 	if err != nil {
 		return fmt.Errorf("%w: %w", errNoTile, err)
 	}
 	data, err := r.Tile(t)
-	if err == nil {
-		writeWhole(w, http.StatusOK, typeBytes, data)
+	if err != nil {
+		return err
 	}
-	return err
+	return p.answer(w, r, typeBytes, data)
 }
 
-func (*prover) stateNote(w http.ResponseWriter, r proofRequest) error {
+func (p *prover) stateNote(w http.ResponseWriter, r proofRequest) error {
 	note, err := r.StateNote(r.Context())
 	if err != nil {
 		return err
 	} else if note == nil {
 		return errNoState
 	}
-	writeWhole(w, http.StatusOK, typeText, note)
-	return nil
+	return p.answer(w, r, typeText, note)
 }
 
 func (p *prover) state(w http.ResponseWriter, r proofRequest) error {
@@ -165,8 +167,17 @@ func (p *prover) state(w http.ResponseWriter, r proofRequest) error {
 	}
 	defer p.states.give(1)
 	parts, err := r.State(r.Context(), digest)
+	if err != nil {
+		return err
+	}
+	return p.answer(w, r, typeBytes, parts...)
+}
+
+// answer looks at the token again, since the request may have waited.
+func (p *prover) answer(w http.ResponseWriter, r proofRequest, kind []string, parts ...[]byte) error {
+	err := p.tokens.check(r.Request, tokens.Read)
 	if err == nil {
-		writeWhole(w, http.StatusOK, typeBytes, parts...)
+		writeWhole(w, http.StatusOK, kind, parts...)
 	}
 	return err
 }

@@ -65,7 +65,7 @@ func NewHandler(b Backend, metrics *Metrics) http.Handler {
 	s.appender = newAppender(b.Node, b.Tokens, metrics.appends)
 	s.reader = newReader(b.Node, b.Tokens, s.room, s.problem)
 	s.observe()
-	p := newProver(b.Node)
+	p := newProver(b.Node, b.Tokens)
 	s.routes = map[string]route{
 		pathAgree: {http.MethodPost: needs(s.values.agree, tokens.Append)},
 		pathValue: {http.MethodGet: needs(s.values.get, tokens.Read)},
