@@ -1,5 +1,7 @@
 package messages
 
+import "time"
+
 // Reply is something that a node sends to a caller.
 type Reply interface{ reply() }
 
@@ -116,6 +118,21 @@ type Status struct {
 	// Disputed are those of them that say that the node has forgotten something. They are too
 	// few to be believed.
 	Disputed Set
+	// Budgets lists, in order, the peers for which some figure of a [BudgetStatus] is not zero.
+	Budgets []BudgetStatus
+}
+
+// BudgetStatus says how far one peer's mail has been held back since the node started. None of it
+// proves a fault: an honest peer that catches up can be paused too.
+type BudgetStatus struct {
+	Peer ID
+	// Pauses counts the times that its mail began to wait for its budget, and Paused is how long it has waited.
+	Pauses uint64
+	Paused time.Duration
+	// UnbackedBytes are kept in undecided names and series on the word of too few peers. Past 32 MiB
+	// such messages are Declined, and asked for again if they come to matter.
+	UnbackedBytes int
+	Declined      uint64
 }
 
 // Counters count what a node has done since it started.

@@ -176,39 +176,73 @@ func TestAMovedPositionWaitsForACommitThatIsNotOnlyALogs(t *testing.T) {
 	assert.Equal(t, 1, s.states)
 }
 
-// Process 4 fills every slot that it has in names that process 1's callers have left undecided.
-func TestWhatAPeerHoldsInUndecidedNamesIsBoundedAndFreed(t *testing.T) {
-	s, c := newMeteredNet(t, 4, 1).at(1), messages.CommitteeOf(4)
-	const names = 24
-	junk := make([]byte, messages.MaxPayload)
-	var mail []wire.Packet
+// slot returns a relay of a few bytes for one of the 256 slots in each of some names.
+func slot(i int) wire.Packet {
+	m := wire.Relay{Part: wire.Part(1 + i%4), Origin: messages.ID(1 + i/4%4), Seq: wire.Seq(1 + i/16%16), Phase: wire.Ready}
+	return wire.Packet{Scope: valueScope(i / 256), Relays: []wire.Relay{m}}
+}
+
+func (s *station) await(names int) {
 	for i := range names {
-		s.ask(messages.ProposeValue{Name: valueScope(i).Name})
-		for origin := range c.Everyone().All() {
-			for _, phase := range []wire.Phase{wire.Echo, wire.Ready} {
-				if origin == 4 && phase == wire.Echo {
-					continue
-				}
-				mail = append(mail, wire.Packet{Scope: valueScope(i), Relays: []wire.Relay{{Origin: origin, Seq: 1, Phase: phase, Payload: junk}}})
-			}
+		s.ask(messages.Await{Scope: valueScope(i)})
+	}
+}
+
+func (s *station) budgetOf(peer messages.ID) messages.BudgetStatus {
+	for _, b := range (*s.ask(messages.GetStatus{})).(messages.Status).Budgets {
+		if b.Peer == peer {
+			return b
 		}
 	}
-	s.flood(4*time.Second, len(mail), func(i int) wire.Packet { return mail[i] })
-	t.Log(&s.meter)
-	const limit = 3 * (32 + 2*8) << 20 // after waits of 1 and 2 seconds
-	require.InDelta(t, limit, s.written, 2<<20)
+	return messages.BudgetStatus{Peer: peer}
+}
 
-	// A restart gives it no fresh start.
-	require.NoError(t, s.Close())
-	s.start()
-	more := wire.Packet{Scope: valueScope(names - 1), Relays: []wire.Relay{{Origin: 2, Seq: 1, Phase: wire.Echo}}}
-	taken := false
-	s.Deliver(4, more.Encode()[0], func() { taken = true })
-	s.clock.pass(2 * time.Second)
-	require.False(t, taken)
+func TestOnePeerGetsItsShareOfASlowDiskAndTheStatusSaysSo(t *testing.T) {
+	net := newMeteredNet(t, 4, 1)
+	s := net.at(1)
+	s.await(20)
+	net.commitTime, s.meter = 10*time.Millisecond, meter{}
+	s.flood(20*time.Second, 5000, slot)
+	assert.InDelta(t, 5.5, (time.Duration(s.commits) * net.commitTime).Seconds(), 0.2, "a quarter of the time, and its savings")
 
-	for i := range names / 2 {
-		s.ask(messages.CloseScope{Scope: valueScope(i)})
+	assert.InDelta(t, 14.5, s.budgetOf(4).Paused.Seconds(), 0.2)
+	assert.Greater(t, s.budgetOf(4).Pauses, uint64(400))
+	assert.Equal(t, messages.BudgetStatus{Peer: 2}, s.budgetOf(2))
+}
+
+// Process 4 adds one relay of a few bytes to each turn of the log.
+func TestAPeerCannotAddASyncToEveryCommitOfALog(t *testing.T) {
+	net := newMeteredNet(t, 4, 3)
+	net.openLog()
+	s := net.at(1)
+	s.await(40)
+	net.run()
+	s.meter = meter{}
+	sent, done, began := 0, 0, s.clock.now
+	for range 200 {
+		reply := net.at(2).ask(messages.Append{Log: logName})
+		for *reply == nil || len(net.mail) > 0 {
+			if len(net.mail) == 0 {
+				net.run()
+				require.NotNil(t, *reply)
+				break
+			}
+			e := net.mail[0]
+			if net.mail = net.mail[1:]; e.to != 1 || done < sent {
+				net.at(e.to).Deliver(e.from, e.data, nil)
+				continue
+			}
+			p := slot(sent)
+			sent++
+			s.Submit(t.Context(), messages.GetStatus{}, func(messages.Reply) { // only so that both come in one turn
+				s.Deliver(4, p.Encode()[0], func() { done++ })
+				s.Deliver(e.from, e.data, nil)
+			})
+		}
 	}
-	assert.True(t, taken)
+	t.Logf("%d of %d commits, in %v", done, s.commits, s.clock.now-began)
+	assert.Greater(t, done, 50)
+	assert.Less(t, time.Duration(done)*net.commitTime, (s.clock.now-began)/4+100*time.Millisecond)
+	assert.Less(t, done, s.commits/3)
+	assert.Equal(t, messages.SetOf(4), s.paused)
 }

@@ -18,6 +18,12 @@ type gate struct {
 
 	timer probe.Timer // nil if none is set
 	due   time.Duration
+
+	// paused have had mail that waits for the budget since the time counted.
+	paused  messages.Set
+	counted time.Duration
+	pauses  [messages.MaxProcesses + 1]uint64
+	waited  [messages.MaxProcesses + 1]time.Duration
 }
 
 // reopened says that some mail may have waited long enough.
@@ -55,6 +61,27 @@ func (g *gate) admitResyncs(peers messages.Set) (admitted messages.Set) {
 	}
 	g.resyncs &^= admitted
 	return admitted
+}
+
+// count takes note, at the end of a turn, of whose mail waits for longer than the next.
+func (g *gate) count() {
+	now, before := g.budget.Now(), g.paused
+	for peer := range before.All() {
+		g.waited[peer] += now - g.counted
+	}
+	g.paused, g.counted = 0, now
+	for peer := range g.waiting().All() {
+		if g.budget.Wait(peer) > 0 {
+			g.paused = g.paused.With(peer)
+		}
+	}
+	for peer := range (g.paused &^ before).All() {
+		g.pauses[peer]++
+	}
+}
+
+func (g *gate) describe(b *messages.BudgetStatus) {
+	b.Pauses, b.Paused = g.pauses[b.Peer], g.waited[b.Peer]
 }
 
 func (g *gate) waiting() messages.Set { return g.queued | g.resyncs }

@@ -111,9 +111,9 @@ func (s *station) Send(to messages.ID, p dmm.Packet) {
 	s.packets[to]++
 	s.sentBytes[to] += len(p.Data)
 	if s.net.route != nil {
-		s.net.route(envelope{s.id, to, p.Data})
+		s.net.route(envelope{s.id, to, p.Data, p.Expendable()})
 	} else if int(to) <= len(s.net.stations) && !s.net.cut.Has(to) && !s.net.cut.Has(s.id) {
-		s.net.mail = append(s.net.mail, envelope{s.id, to, p.Data})
+		s.net.mail = append(s.net.mail, envelope{s.id, to, p.Data, p.Expendable()})
 	}
 }
 
@@ -123,7 +123,7 @@ func (s *station) start() {
 	if !s.net.volatile {
 		cfg.Journal = s
 	}
-	cfg.Probe = probe.Hooks{Inline: true, Clock: &s.clock, Random: rand.NewChaCha8([32]byte{byte(s.id)}), Trace: func(e probe.Event) {
+	cfg.Probe = probe.Hooks{Inline: true, Space: s.net.space, Clock: &s.clock, Random: rand.NewChaCha8([32]byte{byte(s.id)}), Trace: func(e probe.Event) {
 		if p, ok := e.What.(probe.Paused); ok {
 			s.paused |= p.Peers
 		}
@@ -166,6 +166,8 @@ func (s *station) flood(lasting time.Duration, limit int, packet func(int) wire.
 type envelope struct {
 	from, to messages.ID
 	data     []byte
+	// expendable says that a link may drop it.
+	expendable bool
 }
 
 // meteredNet is the first processes of a committee. The test plays the others.
@@ -173,6 +175,7 @@ type meteredNet struct {
 	t          *testing.T
 	config     dmm.Config
 	volatile   bool
+	space      int // unless zero, each peer's
 	commitTime time.Duration
 	cut        messages.Set   // mail to and from these is lost
 	route      func(envelope) // unless nil, takes all mail

@@ -20,7 +20,18 @@ const (
 
 // patience returns how long the turn's commit may wait for a turn that needs one.
 func (d *dmm) patience() time.Duration {
-	if d.Journal == nil || d.alarm == nil || d.inbox.overdue || !d.desk.Empty() || !d.store.OnlyLogs() {
+	if !d.store.OnlyLogs() {
+		return 0
+	}
+	return d.logPatience()
+}
+
+// early reports whether a commit of logs is due only for its other changes.
+func (d *dmm) early() bool { return d.store.Mixed() && d.logPatience() > 0 }
+
+// logPatience is the patience that there would be without those.
+func (d *dmm) logPatience() time.Duration {
+	if d.Journal == nil || d.alarm == nil || d.inbox.overdue || !d.desk.Empty() {
 		return 0
 	}
 	switch d.post.Urgency() {

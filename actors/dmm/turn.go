@@ -4,11 +4,11 @@ import (
 	"errors"
 	"time"
 
-	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/actors/internal/process/flow"
 	"github.com/shunbft/shun/actors/internal/process/records"
 	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/internal/probe"
+	"github.com/shunbft/shun/messages"
 )
 
 // restore loads the journal, and starts to replay it, one step a turn.
@@ -98,7 +98,7 @@ func (d *dmm) advance() {
 	}
 	if !d.putOff.extend(patience, d.alarm) {
 		d.store.Commit(d.commit)
-		d.budget.Committed(0) // if there was nothing to commit
+		d.budget.Released()
 		d.release()
 	} else if d.Probe.Trace != nil {
 		d.Probe.Trace(probe.Event{Process: d.Self, What: probe.PutOff{}})
@@ -106,6 +106,7 @@ func (d *dmm) advance() {
 	d.timers.start(d.alarm)
 	d.calls, d.inbox.overdue, d.busy = lists.Emptied(d.calls), false, false
 	d.budget.EndTurn()
+	d.gate.count()
 	ready := d.gate.ready(d.alarm)
 	if waiting := d.gate.waiting(); waiting != 0 && !ready && d.Probe.Trace != nil {
 		d.Probe.Trace(probe.Event{Process: d.Self, What: probe.Paused{Peers: waiting}})
@@ -127,9 +128,20 @@ func (d *dmm) commit(c records.Changes) error {
 	}
 	before := d.readClock()
 	err := d.journal.Commit(*b)
-	d.budget.Committed(budget.Commit(d.readClock() - before))
+	d.budget.Committed(d.readClock()-before, d.early())
 	*b = Batch{Steps: lists.Emptied(b.Steps), Results: lists.Emptied(b.Results)}
 	return err
+}
+
+func (d *dmm) status() messages.Status {
+	status, space := d.scopes.Status(), d.scopes.Space()
+	for peer := range d.Committee.Everyone().All() {
+		b := messages.BudgetStatus{Peer: peer, UnbackedBytes: space.Held(peer), Declined: space.Declined(peer)}
+		if d.gate.describe(&b); b != (messages.BudgetStatus{Peer: peer}) {
+			status.Budgets = append(status.Budgets, b)
+		}
+	}
+	return status
 }
 
 // release lets out what the turn produced, now that it is durable.
@@ -139,7 +151,7 @@ func (d *dmm) release() {
 		d.counters.Bytes += uint64(len(p.Data))
 		d.Link.Send(p.To, Packet{Data: p.Data, Needed: p.Needed})
 	})
-	d.desk.Release(d.scopes.Status)
+	d.desk.Release(d.status)
 	for _, done := range d.dones {
 		done()
 	}

@@ -25,6 +25,8 @@ type Hooks struct {
 	// FirstRules and SecondRules open scopes as formats 1 and 2 did, so that the lab can run what
 	// old journals hold.
 	FirstRules, SecondRules bool
+	// Space, unless zero, is how many bytes that are not backed are kept of one peer.
+	Space int
 	// Lobby, unless zero, is how many names one peer can have waiting, so that a short run can fill them.
 	Lobby int
 	// Limits shrinks those of a log.

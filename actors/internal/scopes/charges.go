@@ -2,7 +2,6 @@ package scopes
 
 import (
 	"github.com/shunbft/shun/actors/internal/process/budget"
-	"github.com/shunbft/shun/actors/internal/scopes/kinds"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -68,54 +67,19 @@ func decodingCost(p *wire.Packet) budget.Cost {
 
 // chargeNews charges for the messages of a sifted packet, which the scope keeps.
 func (s *scope) chargeNews(from messages.ID, p *wire.Packet) {
-	var more budget.Held
-	add := func(data []byte, own bool) {
-		size := int64(budget.Overhead + len(data))
-		if more.All += size; own {
-			more.Own += size
-		}
-	}
+	size := 0
 	for _, m := range p.Private {
-		add(m.Data, true)
+		size += len(m.Data)
 	}
 	for _, m := range p.Relays {
-		add(m.Payload, m.Phase == wire.Send)
+		size += len(m.Payload)
 	}
 	for _, m := range p.Decided {
-		add(m.Outcome, false)
+		size += len(m.Outcome)
 	}
 	s.share.news = true
-	s.work(messages.SetOf(from), budget.Message*budget.Cost(len(p.Private)+len(p.Relays)+len(p.Decided))+budget.Bytes(int(more.All)))
-	s.hold(from, more)
-}
-
-// hold counts bytes against a peer. A log has windows of its own, and an open series grows with
-// honest work, in which a dealer may send far more than the others.
-func (s *scope) hold(peer messages.ID, more budget.Held) {
-	if s.kind.Admission() == kinds.ByParent || s.kind.Admission() == kinds.ByCaller {
-		return
+	s.work(messages.SetOf(from), budget.Message*budget.Cost(len(p.Private)+len(p.Relays)+len(p.Decided))+budget.Bytes(size))
+	if s.named() && !s.replaying {
+		s.budget.Writes(messages.SetOf(from))
 	}
-	if s.kind.Series() && !s.main().IsClosed() {
-		return
-	}
-	if s.held == nil {
-		s.held = make([]budget.Held, s.Committee.N)
-	}
-	held := &s.held[peer-1]
-	more.Own = max(more.Own, -held.Own) // a bundle can be delivered without its origin's word
-	held.Own, held.All = held.Own+more.Own, held.All+more.All
-	s.budget.Hold(peer, more)
-}
-
-// delivered takes a bundle off its origin's own account, since a quorum has taken it on.
-func (s *scope) delivered(origin messages.ID, size int) {
-	s.hold(origin, budget.Held{Own: -int64(budget.Overhead + size)})
-}
-
-// free gives back all that the scope holds.
-func (s *scope) free() {
-	for i, held := range s.held {
-		s.budget.Hold(messages.ID(i+1), budget.Held{Own: -held.Own, All: -held.All})
-	}
-	s.held = nil
 }

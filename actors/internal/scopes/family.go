@@ -45,6 +45,7 @@ func (h host) Offer(id messages.Scope, peers messages.Set) {
 // offered to, nor answers one: a greeting would join it to a log of the same name and another start.
 
 func (s *scope) regreet(peer messages.ID) {
+	s.space.Resync(peer)
 	if s.parent != nil && s.outbox.Absent().Has(peer) {
 		s.ungreeted = s.ungreeted.With(peer)
 	} else {

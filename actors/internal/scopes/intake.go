@@ -41,6 +41,7 @@ func (t *Table) receive(a arrival) {
 	s := t.scopes[messages.Scope{Kind: kind, Name: string(name)}]
 	if s != nil && s.kind.Admission() != kinds.ByCaller {
 		t.touch(s)
+		t.repeat(s, a)
 		s.arrivals = append(s.arrivals, a)
 		return
 	}
@@ -51,7 +52,7 @@ func (t *Table) receive(a arrival) {
 		s.kind.Hear(from, packet)
 	case packet.CatchUp != nil:
 		if packet.CatchUp.Step == wire.Nudge {
-			t.understands(from, packet.CatchUp.Skip)
+			t.nudged(from, packet.CatchUp.Skip)
 		}
 		if t.catchUp.Take(a.from, packet.CatchUp) {
 			t.moved = true
@@ -60,6 +61,15 @@ func (t *Table) receive(a arrival) {
 		t.takeUnopened(a, packet)
 	}
 	t.packet.Reset()
+}
+
+// nudged takes the level that a peer states. One that has gone back may not have understood this
+// process's last nudge. And if its own was only late, another has it speak at its true level again.
+func (t *Table) nudged(peer messages.ID, level uint64) {
+	if t.Post.Lower(peer, level) {
+		t.Post.Nudge(peer)
+	}
+	t.understands(peer, level)
 }
 
 // understands takes a level that a peer has stated or used. If it is new, the peer has missed some mail.

@@ -35,19 +35,21 @@ func (t *Table) open(id messages.Scope, kind kinds.Kind) *scope {
 
 func (t *Table) openUnder(rules instance.Rules, id messages.Scope, kind kinds.Kind) *scope {
 	t.serial++
-	s := &scope{services: &t.services, id: id, serial: t.serial, rules: rules, kind: kind, actors: t.Supervisor.Group(), unsaved: true}
+	s := &scope{services: &t.services, id: id, serial: t.serial, rules: rules, kind: kind, actors: t.Supervisor.Group(), space: t.space.Scope(), unsaved: true}
 	s.outbox.Init(t.Post, id, kind.Horizon())
 	if kind.Patient() {
 		s.outbox.BePatient()
 	}
-	switch kind.Admission() {
-	case kinds.ByPeers, kinds.BySponsor:
+	cfg := parts.Config{ID: id, Host: s, Actors: &s.actors, Shunned: &s.shunned, Rules: rules}
+	if s.named() {
+		cfg.Space = s
+		s.outbox.KeepLarge()
 		s.outbox.Greet(t.peers)
-	case kinds.ByCaller, kinds.ByParent:
+		t.budget.Writes(t.payer) // its first step
 	}
 	t.scopes[id] = s
 	t.touch(s)
-	kind.Open(parts.Config{ID: id, Host: s, Actors: &s.actors, Shunned: &s.shunned, Rules: rules, Delivered: s.delivered}, host{s, t})
+	kind.Open(cfg, host{s, t})
 	return s
 }
 
@@ -98,7 +100,7 @@ func (t *Table) unsponsor(s *scope) {
 
 func (t *Table) remove(s *scope) {
 	s.ended, s.arrivals = true, nil
-	s.free()
+	s.space.Free()
 	s.outbox.Close()
 	s.kind.Parts().Stop()
 	delete(t.scopes, s.id)

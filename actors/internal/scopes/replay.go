@@ -61,9 +61,12 @@ func (t *Table) Replay(stored records.Record) {
 		t.sponsor(s, step.Sponsor)
 	}
 	for _, in := range inputs {
-		if in.Op == 0 {
+		switch kinds.Op(in.Op) {
+		case 0:
 			t.Receive(in.Process, in.Data)
-		} else {
+		case kinds.OpDecline:
+			s.replayDecline(in)
+		default:
 			s.perform(kinds.Action{Op: kinds.Op(in.Op), Sharing: wire.Sharing{Round: in.Round, Dealer: in.Process}, Data: in.Data})
 		}
 	}

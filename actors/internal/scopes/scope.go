@@ -8,6 +8,7 @@ import (
 	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/actors/internal/process/flow"
 	"github.com/shunbft/shun/actors/internal/process/records"
+	"github.com/shunbft/shun/actors/internal/process/space"
 	"github.com/shunbft/shun/actors/internal/process/supervisor"
 	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/actors/internal/scopes/kinds"
@@ -64,7 +65,7 @@ type scope struct {
 	inTurn, ended bool
 
 	share share
-	held  []budget.Held // by peer; nil until anything counts
+	space space.Scope
 
 	step    records.Step
 	echoes  records.Echoes
@@ -135,10 +136,19 @@ func (s *scope) Relay(m wire.Relay) {
 	if s.kind.OnePayload() {
 		s.echoes.Meet(m.Payload)
 	}
+	if m.Phase == wire.Send && s.named() {
+		s.space.Back(space.Place{Part: m.Part, Origin: m.Origin, Seq: m.Seq}, len(m.Payload))
+	}
 	s.outbox.Relay(m)
 }
 
-func (s *scope) Announce(m wire.Decided)             { s.outbox.Announce(m) }
+func (s *scope) Announce(m wire.Decided) {
+	if s.named() {
+		s.space.Back(space.Place{Part: m.Part}, len(m.Outcome))
+	}
+	s.outbox.Announce(m)
+}
+
 func (s *scope) Advertise(room wire.Room)            { s.outbox.Advertise(room) }
 func (s *scope) Send(to messages.ID, m wire.Private) { s.outbox.Send(to, m) }
 func (s *scope) Void(part wire.Part)                 { s.outbox.Void(part) }

@@ -16,6 +16,7 @@ import (
 	"github.com/shunbft/shun/actors/internal/process/callers"
 	"github.com/shunbft/shun/actors/internal/process/flow"
 	"github.com/shunbft/shun/actors/internal/process/records"
+	"github.com/shunbft/shun/actors/internal/process/space"
 	"github.com/shunbft/shun/actors/internal/process/supervisor"
 	"github.com/shunbft/shun/actors/internal/scopes/kinds"
 	"github.com/shunbft/shun/actors/internal/scopes/parts"
@@ -49,6 +50,7 @@ type Table struct {
 	peers   messages.Set
 	lobby   *flow.Lobby
 	catchUp *flow.CatchUp
+	space   *space.Space
 	// moved says that a position of catchUp is not stored, and passed how many commits have left it so.
 	moved  bool
 	passed int
@@ -74,10 +76,13 @@ type Table struct {
 func New(cfg Config) *Table {
 	t := &Table{
 		services: services{Config: cfg, budget: budget.New(cfg.Committee, cfg.Self)}, peers: cfg.Committee.Everyone().Without(cfg.Self),
-		lobby: flow.NewLobby(cfg.Committee), scopes: map[messages.Scope]*scope{},
+		lobby: flow.NewLobby(cfg.Committee), space: space.New(cfg.Committee), scopes: map[messages.Scope]*scope{},
 	}
 	if cfg.Probe.Lobby > 0 {
 		t.lobby.Shrink(cfg.Probe.Lobby)
+	}
+	if cfg.Probe.Space > 0 {
+		t.space.Shrink(cfg.Probe.Space)
 	}
 	t.catchUp = flow.NewCatchUp(cfg.Post, names{t})
 	return t
@@ -150,6 +155,7 @@ func (t *Table) rest(s *scope) {
 		}
 		s.kind.Parts().Rest()
 		s.outbox.Flush(s.greeting())
+		s.askAgain()
 		cost := t.cost() - before // what the calls read is their own doing
 		s.chargeShare(cost + budget.Item*budget.Cost(s.answerWaiters()))
 		if s.kind.Erased() {

@@ -45,7 +45,6 @@ func TestWithoutAClockMailWaitsOnlyForTheNextTurn(t *testing.T) {
 	require.False(t, b.Admits(2))
 
 	b.Charge(second, 10*Burst)
-	b.Hold(2, Held{Own: 10 * Space, All: 10 * Space})
 	b.BeginTurn()
 	assert.True(t, b.Admits(2))
 }
@@ -80,51 +79,54 @@ func TestPeersThatShareTheWorkNeverWaitHoweverFastItGoes(t *testing.T) {
 
 func TestACommitIsSplitAmongThoseWhoseMailItHolds(t *testing.T) {
 	b := timed(7)
-	b.Charge(messages.SetOf(4), 0)
-	b.Committed(0)
-	b.Charge(messages.SetOf(2, 3), 0)
-	b.Committed(2 * (Burst + Cost(time.Second)))
-	assert.Equal(t, []time.Duration{Share * time.Second, Share * time.Second, 0}, []time.Duration{b.Wait(2), b.Wait(3), b.Wait(4)})
-	assert.Equal(t, Cost(maxCommit), Commit(time.Minute))
+	b.Charge(messages.SetOf(4), Burst)
+	b.Released()
+	b.Charge(messages.SetOf(2, 3), 2*Burst)
+	b.Committed(fastCommit, false)
+	const half = Share * fastCommit / 2
+	assert.Equal(t, []time.Duration{half, half, 0}, []time.Duration{b.Wait(2), b.Wait(3), b.Wait(4)})
+}
+
+func TestASlowDiskIsChargedInFullAndAStallIsNot(t *testing.T) {
+	var d disk
+	for range slowCommits - 1 {
+		require.Equal(t, Cost(fastCommit), d.price(time.Minute))
+	}
+	require.Equal(t, Burst, d.burst())
+	for range recentCommits {
+		require.Equal(t, Cost(10*fastCommit), d.price(10*fastCommit))
+	}
+	assert.Equal(t, 10*Burst, d.burst())
+	assert.Equal(t, Cost(10*fastCommit), d.price(time.Minute))
+	assert.Equal(t, Cost(1), d.price(1))
+}
+
+func TestALogsWorkPaysForNoOtherWrites(t *testing.T) {
+	for early, commits := range map[bool]int{false: 100, true: 50} {
+		b := timed(4)
+		commit := func(writers messages.Set) {
+			b.Work(messages.SetOf(2, 3), Burst)
+			b.Writes(writers)
+			b.Committed(time.Millisecond, early)
+			b.EndTurn()
+		}
+		for range commits {
+			commit(messages.SetOf(4))
+		}
+		require.Zero(t, b.Wait(4))
+		commit(messages.SetOf(4))
+		require.Positive(t, b.Wait(4))
+		commit(second)
+		assert.Zero(t, b.Wait(4), "it earns from those of t+1")
+	}
 }
 
 func TestWhoeverIsNoPeerHasNoAccount(t *testing.T) {
 	b := timed(4)
 	for _, id := range []messages.ID{0, 1, 5, 255} {
 		b.Work(messages.SetOf(id), 10*Burst)
-		b.Hold(id, Held{Own: 10 * Space})
+		b.Writes(messages.SetOf(id))
+		b.Committed(time.Millisecond, true)
 		assert.True(t, b.Admits(id))
 	}
-}
-
-func TestAPeerMayHoldSpaceMoreThanTPlusOneEachDo(t *testing.T) {
-	const others = 1 << 30
-	for name, most := range map[string]Held{"its own": {Space + others, Space + others}, "in all": {0, 4*(Space+others) + 3}} {
-		b := timed(7)
-		b.Hold(2, most)
-		b.Hold(3, Held{All: 2 * others})
-		require.Equal(t, FirstWait, b.Wait(2), "%s: t peers are no measure", name)
-		b.Hold(4, Held{All: others})
-		require.Zero(t, b.Wait(2), name)
-		b.Hold(2, Held{1, 1})
-		assert.Equal(t, FirstWait, b.Wait(2), name)
-	}
-}
-
-func TestEachStepTakesTwiceAsLongUntilThePeerHoldsLittleAgain(t *testing.T) {
-	b, step := timed(4), Held{Step, Step}
-	b.Hold(2, Held{Space, Space})
-	for i := range 25 {
-		b.Hold(2, step)
-		require.Equal(t, FirstWait<<i, b.Wait(2))
-		b.Tick(b.Now() + FirstWait<<i - 1)
-		require.False(t, b.Admits(2))
-		b.Tick(b.Now() + 1)
-		require.True(t, b.Admits(2))
-	}
-	require.Greater(t, b.Now(), 365*24*time.Hour)
-
-	b.Hold(2, Held{-25 * Step, -25 * Step})
-	b.Hold(2, Held{1, 1})
-	assert.Equal(t, FirstWait, b.Wait(2))
 }

@@ -1,7 +1,5 @@
 package budget
 
-import "time"
-
 // Cost is work, in the nanoseconds that it takes a typical machine. It is counted, not timed, so
 // that a run repeats and a busy machine holds nothing against its peers.
 type Cost int64
@@ -11,12 +9,11 @@ const (
 	// Item is a record decoded, a name or a kept message looked at, or a waiting call polled.
 	Item Cost = 20
 	// Message is one that is new, and goes to an actor.
-	Message Cost = 500
+	Message Cost = 564
 	// Visit is a scope's share of a turn.
 	Visit Cost = 1000
 
 	arrival, read, packet Cost = 250, 1000, 1000
-	maxCommit                  = 2 * time.Millisecond
 )
 
 // Bytes is the cost of copying so many, to memory or to the journal.
@@ -30,7 +27,3 @@ func Read(size int) Cost { return read + Bytes(size) }
 
 // Packet is the cost of queueing one for anyone. It is encoded, encrypted and kept until it is taken.
 func Packet(size int) Cost { return packet + 10*Bytes(size) }
-
-// Commit is the cost of one that took so long. Disks differ too much for one price, and a stall
-// is no peer's doing.
-func Commit(took time.Duration) Cost { return Cost(min(took, maxCommit)) }

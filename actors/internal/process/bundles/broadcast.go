@@ -3,6 +3,7 @@ package bundles
 import (
 	"bytes"
 
+	"github.com/shunbft/shun/actors/internal/process/space"
 	"github.com/shunbft/shun/actors/internal/process/supervisor"
 	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/actors/internal/protocol/rb"
@@ -17,14 +18,22 @@ func (s *Streams) Admit(from messages.ID, m wire.Relay) bool {
 	if s.forgeries.forgers.Has(from) {
 		return false
 	}
-	switch b := s.broadcast(m.Origin, m.Seq); {
-	case b == nil:
+	b := s.broadcast(m.Origin, m.Seq)
+	if b == nil {
 		return false
-	case m.Phase == wire.Send || m.Phase == wire.Echo:
-		return instance.First(&b.echoed, from)
-	default:
-		return instance.First(&b.readied, from)
 	}
+	heard := &b.readied
+	if m.Phase == wire.Send || m.Phase == wire.Echo {
+		heard = &b.echoed
+	}
+	if heard.Has(from) {
+		return false
+	}
+	if s.cfg.Space != nil && !s.cfg.Space.Admit(space.Offer{Place: b.place(), From: from, Phase: m.Phase, Size: len(m.Payload)}) {
+		return false
+	}
+	*heard = heard.With(from)
+	return true
 }
 
 // maxPadding is the most other bytes that a relay may keep alive. It spares copying
@@ -34,7 +43,11 @@ const maxPadding = 256 << 10
 // Take hands an admitted relay to its RB. The payload lies in a packet of some size.
 func (s *Streams) Take(from messages.ID, m wire.Relay, packetSize int) {
 	b := s.broadcast(m.Origin, m.Seq)
-	if packetSize-len(m.Payload) > min(16*len(m.Payload)+1024, maxPadding) {
+	padding := min(16*len(m.Payload)+1024, maxPadding)
+	if s.cfg.Space != nil {
+		padding = len(m.Payload) / 16 // what is counted must be what is kept
+	}
+	if packetSize-len(m.Payload) > padding {
 		m.Payload = b.copyOf(m.Payload)
 	}
 	b.take(from, m.Phase, m.Payload)
@@ -95,6 +108,10 @@ var rbProtocol = supervisor.Protocol[rb.Input, rb.Output]{
 
 func (*broadcast) Protocol() *supervisor.Protocol[rb.Input, rb.Output] { return &rbProtocol }
 
+func (b *broadcast) place() space.Place {
+	return space.Place{Part: b.streams.cfg.Part, Origin: b.origin, Seq: b.seq}
+}
+
 func (b *broadcast) Prepare(in *rb.Input) bool {
 	in.HoldEcho = b.streams.holding
 	return true // RB is never delayed (A3)
@@ -121,8 +138,8 @@ func (b *broadcast) Handle(out *rb.Output) {
 	}
 	b.payload = out.Payload
 	b.End()
-	if s.cfg.Delivered != nil {
-		s.cfg.Delivered(b.origin, len(b.payload))
+	if s.cfg.Space != nil {
+		s.cfg.Space.Delivered(b.place())
 	}
 	for forger := range s.forgeries.count(s.cfg.Committee, b.origin, out.Dissenters.Without(s.cfg.Self)).All() {
 		s.cfg.Host.Report(instance.Fault{Peer: forger, Kind: messages.FaultRelay, Detail: "it vouched for a payload other than the one delivered"})

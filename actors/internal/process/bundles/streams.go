@@ -11,6 +11,7 @@
 package bundles
 
 import (
+	"github.com/shunbft/shun/actors/internal/process/space"
 	"github.com/shunbft/shun/actors/internal/process/supervisor"
 	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/internal/probe"
@@ -30,6 +31,14 @@ type Host interface {
 	Report(instance.Fault)
 }
 
+// Space counts the payloads that are kept.
+type Space interface {
+	// Admit reports whether to keep a message that is its sender's first for an open slot.
+	Admit(space.Offer) bool
+	// Delivered says that a broadcast is over.
+	Delivered(space.Place)
+}
+
 // Config places the streams of a part.
 type Config struct {
 	Committee messages.Committee
@@ -43,8 +52,8 @@ type Config struct {
 	// Shortcut lets an RB deliver on n echoes.
 	Shortcut bool
 
-	// Delivered, unless nil, is told the size of each bundle that is delivered.
-	Delivered func(origin messages.ID, size int)
+	// Space, unless nil, bounds what is kept of the peers' relays.
+	Space Space
 
 	Host     Host
 	Queue    *supervisor.Queue

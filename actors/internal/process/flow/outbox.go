@@ -25,6 +25,9 @@ type Outbox struct {
 	boxes   []box
 	parts   []partRooms
 
+	keepsLarge bool
+	large      repeatable
+
 	joined, left messages.Set // who has joined the scope, and who has closed it
 	// Who is to get, this turn: a greeting, the answer to one, all of this
 	// process's rooms, another try of the mail kept for it, and the backlog.
@@ -159,6 +162,9 @@ func (o *Outbox) Flush(greeting wire.Notice) {
 		o.boxes[i].fresh = lists.Emptied(o.boxes[i].fresh)
 	}
 	o.keepBacklog()
+	if o.keepsLarge {
+		o.keepLarge()
+	}
 	o.all, post.relays = wire.Packet{}, lists.Emptied(post.relays)
 	if greeting != 0 {
 		o.greet = 0

@@ -31,7 +31,7 @@ type Post struct {
 	packets   []Outgoing
 	urgency   Urgency
 	cost      budget.Cost
-	// levels holds, by peer, the highest level beyond the first that it has stated or used.
+	// levels holds, by peer, the level beyond the first that it last stated, or has used since.
 	levels [messages.MaxProcesses + 1]uint8
 
 	// Scratch space for the one scope that is having its share of the turn.
@@ -78,6 +78,15 @@ func (p *Post) Nudge(peer messages.ID) {
 func (p *Post) Understands(peer messages.ID, level uint64) bool {
 	level = min(level, wire.Level)
 	if level <= uint64(p.Level(peer)) {
+		return false
+	}
+	p.levels[peer] = uint8(level - 1)
+	return true
+}
+
+// Lower takes the level in a nudge, and reports whether the peer has gone back to an older program.
+func (p *Post) Lower(peer messages.ID, level uint64) bool {
+	if level = max(level, 1); level >= uint64(p.Level(peer)) {
 		return false
 	}
 	p.levels[peer] = uint8(level - 1)

@@ -37,7 +37,8 @@ type Store struct {
 	pending map[string][]byte
 	large   map[messages.Scope]Ending // of results that are dear to read
 	cost    budget.Cost
-	others  bool // some change is not a log's
+	// Whether some change is a log's, and some is not.
+	logs, others bool
 }
 
 // NewStore returns a store with no changes.
@@ -55,7 +56,16 @@ func Must(doing string, err error) {
 // AddStep appends to a scope's steps.
 func (s *Store) AddStep(id messages.Scope, step *Step) {
 	key := Key(id)
-	s.changes.Steps, s.others = append(s.changes.Steps, Record{key, step.encode()}), s.others || !keys.OfLog(key)
+	s.changes.Steps = append(s.changes.Steps, Record{key, step.encode()})
+	s.changed(key)
+}
+
+func (s *Store) changed(key string) {
+	if keys.OfLog(key) {
+		s.logs = true
+	} else {
+		s.others = true
+	}
 }
 
 // PutResult replaces a scope's steps, or its earlier result.
@@ -63,7 +73,7 @@ func (s *Store) PutResult(id messages.Scope, r Result) { s.put(Key(id), r.encode
 
 func (s *Store) put(key string, data []byte) {
 	s.changes.Results, s.pending[key] = append(s.changes.Results, Record{key, data}), data
-	s.others = s.others || !keys.OfLog(key)
+	s.changed(key)
 }
 
 // List adds a decided scope to those that peers can page through.
@@ -129,7 +139,10 @@ func (s *Store) Listed(skip uint64) []messages.Scope {
 func (s *Store) Cost() budget.Cost { return s.cost }
 
 // OnlyLogs reports whether there are changes, and all belong to replicated logs.
-func (s *Store) OnlyLogs() bool { return !s.others && len(s.changes.Steps)+len(s.changes.Results) > 0 }
+func (s *Store) OnlyLogs() bool { return s.logs && !s.others }
+
+// Mixed reports whether some changes belong to replicated logs, and some do not.
+func (s *Store) Mixed() bool { return s.logs && s.others }
 
 // Commit passes the changes, if there are any, to a function that makes them durable
 // and keeps none of their lists.
@@ -140,7 +153,7 @@ func (s *Store) Commit(commit func(Changes) error) {
 	}
 	Must("writing the journal", commit(c))
 	s.changes = Changes{lists.Emptied(c.Steps), lists.Emptied(c.Results), lists.Emptied(c.List)}
-	s.others = false
+	s.logs, s.others = false, false
 	clear(s.pending)
 	s.commits++
 }

@@ -64,6 +64,7 @@ func (w *Witness) Nudged(from messages.ID, level uint64) {
 	case !w.others.Has(from):
 	case level < wire.StampLevel:
 		w.older = w.older.With(from)
+		w.peers[from].takesStamps, w.peers[from].due = false, false // until it sends one
 	default:
 		w.peers[from].takesStamps = true
 		w.peers[from].owe()

@@ -140,7 +140,8 @@ const (
 	OpClose
 	OpHoldEcho
 	OpReleaseEcho
+	OpDecline // a note of a peer's message, which no kind is told of
 
 	// LastOp is the highest that there is.
-	LastOp = OpReleaseEcho
+	LastOp = OpDecline
 )

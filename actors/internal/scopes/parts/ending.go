@@ -46,11 +46,14 @@ func (p *Part) countDecided(from messages.ID, outcome []byte) {
 	i := slices.IndexFunc(p.tallies, func(t tally) bool { return bytes.Equal(t.outcome, outcome) })
 	if i < 0 {
 		i, p.tallies = len(p.tallies), append(p.tallies, tally{outcome: outcome})
+		if from != p.scope.process.Self {
+			p.tallies[i].outcome = bytes.Clone(outcome) // lest it keep its packet alive
+		}
 	}
 	p.tallies[i].by = p.tallies[i].by.With(from)
 	switch count, c := p.tallies[i].by.Len(), p.scope.process.Committee; {
 	case !p.decided && count > c.T:
-		p.Decide(outcome, 0)
+		p.Decide(p.tallies[i].outcome, 0)
 	case p.decided && count >= c.Quorum():
 		p.stop()
 		p.tallies = nil

@@ -54,7 +54,7 @@ func newPart(s *Scope, index wire.Part) *Part {
 	p.streams.Init(bundles.Config{
 		Committee: process.Committee, Self: process.Self, Kind: s.cfg.ID.Kind, Part: index, Bounds: p.role.Bounds(),
 		Check: process.Scheme.Check, Shortcut: s.cfg.Rules > instance.FirstRules,
-		Delivered: s.cfg.Delivered, Host: host{p}, Queue: &s.queue, Counters: process.Counters, Tracer: p.tracer, Scratch: &process.scratch,
+		Space: s.cfg.Space, Host: host{p}, Queue: &s.queue, Counters: process.Counters, Tracer: p.tracer, Scratch: &process.scratch,
 	})
 	return p
 }

@@ -8,6 +8,8 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/shunbft/shun/actors/internal/process/bundles"
+	"github.com/shunbft/shun/actors/internal/process/space"
 	"github.com/shunbft/shun/actors/internal/process/supervisor"
 	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/actors/internal/sharing"
@@ -63,8 +65,8 @@ type Config struct {
 	Shunned *messages.Set
 	// Rules are those that the scope was opened under.
 	Rules instance.Rules
-	// Delivered, unless nil, is told the size of each bundle that is delivered.
-	Delivered func(origin messages.ID, size int)
+	// Space, unless nil, bounds what is kept of the peers' relays and DECIDEDs.
+	Space bundles.Space
 }
 
 // Scope is all the parts under one name.
@@ -105,14 +107,12 @@ func (s *Scope) live() iter.Seq[*Part] {
 // reports whether there are any. All that a peer can have stored passes here.
 func (s *Scope) Sift(from messages.ID, packet *wire.Packet, size int) bool {
 	kept := 0
-	drop := func(keep bool, data []byte) bool {
+	packet.Private = slices.DeleteFunc(packet.Private, func(m wire.Private) bool {
+		keep := s.Part(m.Part).admit(from, m)
 		if keep {
-			kept += len(data)
+			kept += len(m.Data)
 		}
 		return !keep
-	}
-	packet.Private = slices.DeleteFunc(packet.Private, func(m wire.Private) bool {
-		return drop(s.Part(m.Part).admit(from, m), m.Data)
 	})
 	packet.Relays = slices.DeleteFunc(packet.Relays, func(m wire.Relay) bool {
 		p := s.Part(m.Part)
@@ -120,7 +120,14 @@ func (s *Scope) Sift(from messages.ID, packet *wire.Packet, size int) bool {
 	})
 	packet.Decided = slices.DeleteFunc(packet.Decided, func(m wire.Decided) bool {
 		p := s.Part(m.Part)
-		return drop(!p.retired && instance.First(&p.announced, from), m.Outcome)
+		if p.retired || p.announced.Has(from) {
+			return true
+		}
+		if s.cfg.Space != nil && !s.cfg.Space.Admit(space.Offer{Place: space.Place{Part: m.Part}, From: from, Size: len(m.Outcome)}) {
+			return true
+		}
+		p.announced = p.announced.With(from)
+		return false
 	})
 	if size > 4*kept+1024 {
 		detach(packet)
@@ -128,14 +135,11 @@ func (s *Scope) Sift(from messages.ID, packet *wire.Packet, size int) bool {
 	return len(packet.Private)+len(packet.Relays)+len(packet.Decided) > 0
 }
 
-// detach copies a packet's messages, lest a few bytes keep all its padding alive.
-// Relays count as padding, and are judged one by one: each has a life of its own.
+// detach copies a packet's private mail, lest a few bytes keep all its padding alive.
+// Other messages count as padding, and are judged one by one: each has a life of its own.
 func detach(packet *wire.Packet) {
 	for i := range packet.Private {
 		packet.Private[i].Data = bytes.Clone(packet.Private[i].Data)
-	}
-	for i := range packet.Decided {
-		packet.Decided[i].Outcome = bytes.Clone(packet.Decided[i].Outcome)
 	}
 }
 

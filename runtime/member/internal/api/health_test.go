@@ -194,6 +194,9 @@ func TestStatusAndMetricsTellOfSharesSkipsAndStrangers(t *testing.T) {
 		p.log.Version, p.log.Skips, p.log.OtherStart, p.log.OtherSnapshot = 2, 5, messages.SetOf(4), messages.SetOf(3)
 		p.log.Origins[1] = messages.Usage{Entries: 6, Bytes: 70}
 		p.node.Disputed = messages.SetOf(2)
+		p.node.Budgets = []messages.BudgetStatus{{Peer: 2, Pauses: 7, Paused: 1500 * time.Millisecond, UnbackedBytes: 8, Declined: 9}}
+		p.expect(t, pathMetrics, 200, `shun_peer_pauses_total{peer="2"} 7`, `shun_peer_paused_seconds_total{peer="2"} 1.5`,
+			`shun_peer_unbacked_bytes{peer="2"} 8`, `shun_peer_declined_total{peer="2"} 9`, `shun_peer_pauses_total{peer="3"} 0`)
 		p.expect(t, pathStatus, 200, `"disputes":true,"version":"v1"},{"id":3`)
 		p.expect(t, pathMetrics, 200, `shun_peer_disputes{peer="2"} 1`, `shun_peer_disputes{peer="3"} 0`)
 		p.expect(t, pathStatus, 200, `"members":[1,2,3],"version":2,"skips":5,"other_start":[4],"other_snapshot":[3]}`,

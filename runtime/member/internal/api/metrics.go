@@ -122,6 +122,10 @@ func (c nodeCollector) Collect(out chan<- prometheus.Metric) {
 	}
 	labels = prometheus.Labels{"version": version.String()}
 	gauge("build_info", 1, "The version of this program.")
+	budgets := map[messages.ID]messages.BudgetStatus{}
+	for _, b := range node.Budgets {
+		budgets[b.Peer] = b
+	}
 	for _, p := range c.Node.Peers() {
 		labels = prometheus.Labels{"peer": strconv.Itoa(int(p.ID)), "version": p.Version}
 		gauge("peer_build_info", 1, "The version that the peer last stated, if any.")
@@ -136,5 +140,10 @@ func (c nodeCollector) Collect(out chan<- prometheus.Metric) {
 		gauge("peer_queued_bytes", p.QueuedBytes, "Mail that the peer has yet to acknowledge.")
 		counter("peer_dropped_packets", p.Dropped, "Expendable packets dropped for lack of room.")
 		counter("peer_connects", p.Connects, "Times that the peer became connected.")
+		b := budgets[p.ID]
+		counter("peer_pauses", b.Pauses, "Times that the peer's mail began to wait for its budget.")
+		emit(prometheus.CounterValue, "peer_paused_seconds_total", b.Paused.Seconds(), "How long the peer's mail has waited for its budget.")
+		gauge("peer_unbacked_bytes", b.UnbackedBytes, "Payloads in undecided names that are kept on the word of too few peers.")
+		counter("peer_declined", b.Declined, "Messages declined because the peer had used up its space.")
 	}
 }
