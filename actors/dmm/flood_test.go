@@ -219,30 +219,34 @@ func TestAPeerCannotAddASyncToEveryCommitOfALog(t *testing.T) {
 	net.run()
 	s.meter = meter{}
 	sent, done, began := 0, 0, s.clock.now
+	deliver := func(e envelope) {
+		if e.to != 1 || done < sent {
+			net.at(e.to).Deliver(e.from, e.data, nil)
+			return
+		}
+		p := slot(sent)
+		sent++
+		s.Submit(t.Context(), messages.GetStatus{}, func(messages.Reply) { // only so that both come in one turn
+			s.Deliver(4, p.Encode()[0], func() { done++ })
+			s.Deliver(e.from, e.data, nil)
+		})
+	}
 	for range 200 {
 		reply := net.at(2).ask(messages.Append{Log: logName})
-		for *reply == nil || len(net.mail) > 0 {
-			if len(net.mail) == 0 {
-				net.run()
-				require.NotNil(t, *reply)
-				break
+		for moved := true; moved; {
+			for ; len(net.mail) > 0; net.mail = net.mail[1:] {
+				deliver(net.mail[0])
 			}
-			e := net.mail[0]
-			if net.mail = net.mail[1:]; e.to != 1 || done < sent {
-				net.at(e.to).Deliver(e.from, e.data, nil)
-				continue
+			moved = false
+			for _, s := range net.stations {
+				moved = *reply == nil && s.clock.next(s.clock.now+time.Second) || moved
 			}
-			p := slot(sent)
-			sent++
-			s.Submit(t.Context(), messages.GetStatus{}, func(messages.Reply) { // only so that both come in one turn
-				s.Deliver(4, p.Encode()[0], func() { done++ })
-				s.Deliver(e.from, e.data, nil)
-			})
 		}
+		require.NotNil(t, *reply)
 	}
 	t.Logf("%d of %d commits, in %v", done, s.commits, s.clock.now-began)
 	assert.Greater(t, done, 50)
 	assert.Less(t, time.Duration(done)*net.commitTime, (s.clock.now-began)/4+100*time.Millisecond)
-	assert.Less(t, done, s.commits/3)
+	assert.Less(t, done, s.commits*2/5)
 	assert.Equal(t, messages.SetOf(4), s.paused)
 }

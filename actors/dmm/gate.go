@@ -63,7 +63,7 @@ func (g *gate) admitResyncs(peers messages.Set) (admitted messages.Set) {
 	return admitted
 }
 
-// count takes note, at the end of a turn, of whose mail waits for longer than the next.
+// count takes note of whose mail waits for longer than the next turn.
 func (g *gate) count() {
 	now, before := g.budget.Now(), g.paused
 	for peer := range before.All() {

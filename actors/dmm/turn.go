@@ -57,6 +57,7 @@ func (d *dmm) takeInbox() {
 	}
 	d.gate.admit(in.arrivals, d.take)
 	d.scopes.Resync(d.gate.admitResyncs(in.resyncs))
+	d.gate.count()
 	for _, id := range in.woken {
 		d.scopes.Wake(id)
 	}
