@@ -38,7 +38,7 @@ func TestAReplayRepeatsAHeldEchoAndThenReleasesIt(t *testing.T) {
 
 	for range 2 { // the second start replays the release too
 		n = n.Restart(journal)
-		n.Feed(6, wire.Packet{Scope: id, Notice: wire.Joined})
+		n.Feed(6, wire.Packet{Scope: id, Rooms: []wire.Room{{Horizon: 1, Applied: make([]wire.Seq, c.N)}}}) // a greeting alone joins no child
 		assert.Equal(t, []wire.Relay{relay(wire.Ready), relay(wire.Echo)}, n.Mail(6).Relays)
 	}
 }
