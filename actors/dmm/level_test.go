@@ -1,6 +1,7 @@
 package dmm
 
 import (
+	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -18,12 +19,13 @@ func TestAPeerIsSentOnlyWhatItLastSaidItUnderstands(t *testing.T) {
 	n := start(t, Config{Committee: four, Journal: journalOf()})
 	n.ask(messages.OpenLog{Name: "log", Config: messages.LogConfig{Version: 1}})
 	type sent struct{ stamps, details, claims bool }
-	for _, c := range []struct {
+	for i, c := range []struct {
 		level uint64
 		want  sent
 	}{{3, sent{true, true, true}}, {2, sent{claims: true}}, {0, sent{}}, {3, sent{true, true, true}}} {
 		n.outbox = nil
 		n.feed(2, nudgeAt(c.level))
+		n.ask(messages.Propose{Name: strconv.Itoa(i)}) // a commit, and so news for a stamp
 		var got sent
 		for _, out := range n.outbox {
 			var p wire.Packet
