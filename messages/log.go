@@ -142,7 +142,8 @@ type SaveSnapshot struct {
 	More   bool
 }
 
-// SkipSnapshot says that a snapshot which is due will not be given. The reply is [Done].
+// SkipSnapshot says that a snapshot which is due will not be given. One of rank 0 stays due. The
+// reply is [Done].
 type SkipSnapshot struct {
 	Log   string
 	Index Index

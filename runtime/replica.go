@@ -123,7 +123,8 @@ func (r *Replica[R]) Read(ctx context.Context, read func()) error {
 }
 
 // ReadLocal is [Replica.Read] without the wait, and so may see an old state. It returns
-// the index of the last entry applied.
+// the index of the last entry applied. If [Replica.Close] reports that restoring failed, as it does
+// when the node stops in the middle of that, the state is whatever Restore left.
 func (r *Replica[R]) ReadLocal(read func()) messages.Index {
 	r.state.RLock()
 	defer r.state.RUnlock()

@@ -2,6 +2,7 @@ package runtime_test
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -292,4 +293,35 @@ func TestASnapshotOfManyPartsIsRestoredWhole(t *testing.T) {
 	require.NoError(t, r.Close())
 	assert.Equal(t, [2]int{1, 1}, [2]int{second.restored, second.applied})
 	assert.True(t, bytes.Equal(first.text, second.text))
+}
+
+// slowTape has a function called once it has read the first byte of a snapshot.
+type slowTape struct {
+	tape
+	meanwhile func()
+}
+
+func (m *slowTape) Restore(r io.Reader) error {
+	first := make([]byte, 1)
+	if _, err := io.ReadFull(r, first); err != nil {
+		return err
+	}
+	m.meanwhile()
+	return m.tape.Restore(io.MultiReader(bytes.NewReader(first), r))
+}
+
+func TestARestoreIsFinishedOrReported(t *testing.T) {
+	cluster, err := runtime.NewCluster(1)
+	require.NoError(t, err)
+	node, start := cluster.Nodes()[0], runtime.WithStart(messages.Checkpoint{Index: 1, Snapshot: make([]byte, 1<<20)})
+	ctx, cancel := context.WithCancel(t.Context())
+	m := &slowTape{meanwhile: cancel}
+	if r, err := runtime.Replicate(ctx, node, logName, m, start); err == nil {
+		require.NoError(t, r.Close())
+	}
+	assert.Len(t, m.text, 1<<20)
+
+	_, err = runtime.Replicate(t.Context(), node, logName, &slowTape{meanwhile: func() { assert.NoError(t, cluster.Close()) }})
+	require.ErrorIs(t, err, messages.ErrClosed)
+	assert.ErrorContains(t, err, "restoring the snapshot after entry 1")
 }

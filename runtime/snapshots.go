@@ -1,6 +1,7 @@
 package runtime
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -134,7 +135,7 @@ func (s *snapshotReader) fetch() {
 }
 
 // restore has the machine go on from the log's latest checkpoint. If the log skips meanwhile, it
-// starts over, and no reader sees the state in between.
+// starts over, and no reader sees the state in between. Closing the replica does not cut it short.
 func (r *Replica[R]) restore(ctx context.Context) error {
 	r.state.Lock()
 	defer r.state.Unlock()
@@ -144,12 +145,11 @@ func (r *Replica[R]) restore(ctx context.Context) error {
 			return s.err
 		}
 		index := s.part.Index
+		s.ctx = context.WithoutCancel(ctx)
 		switch err := r.machine.Restore(s); {
 		case errors.Is(s.err, messages.ErrTrimmed):
-		case s.err != nil:
-			return s.err
-		case err != nil:
-			return fmt.Errorf("restoring the snapshot after entry %d: %w", index, err)
+		case s.err != nil || err != nil:
+			return fmt.Errorf("restoring the snapshot after entry %d: %w", index, cmp.Or(s.err, err))
 		default:
 			r.skipTo(index)
 			return nil

@@ -89,6 +89,45 @@ func TestRollingUpgradeFromTheRelease(t *testing.T) {
 	c.nodes.requireBlameless()
 }
 
+// Two nodes run each program. One of each in turn misses what the others trim, and can then get a
+// checkpoint and its pieces only from one node of each.
+func TestHalfAnUpgradeTrimsAndCatchesUp(t *testing.T) {
+	old := buildReleased(t)
+	if help, _ := exec.CommandContext(t.Context(), old, "init", "--help").CombinedOutput(); !strings.Contains(string(help), "--keep") {
+		t.Skip("that release has no log")
+	}
+	c := newClusterOf(t, old, 4, messages.CoinOptimistic, "--keep", "8")
+	c.nodes.start()
+	last := 0
+	trimPast := func(ns nodes) {
+		for missed := last; slices.ContainsFunc(ns, func(n *node) bool { return n.status(t).Log.First <= missed+1 }); last++ {
+			require.Equal(t, last+1, ns[last%len(ns)].mustAppend(fmt.Sprint(last), "entry"))
+		}
+	}
+	trimPast(c.nodes)
+	c.nodes[:2].kill()
+	c.nodes[0].program, c.nodes[1].program = program, program
+	c.nodes[:2].start()
+	for _, order := range [][4]int{{0, 1, 2, 3}, {3, 2, 1, 0}} {
+		late, sources, absent := c.nodes[order[0]], nodes{c.nodes[order[1]], c.nodes[order[2]]}, nodes{c.nodes[order[3]]}
+		nodes{late}.kill()
+		trimPast(slices.Concat(sources, absent))
+		slices.Concat(sources, absent).kill() // which empties the queues of mail
+		append(sources, late).start()
+		last++
+		require.Equal(t, last, late.mustAppend("", "caught up"))
+		require.Equal(t, 1, late.mustAppend("0", "entry"), "the checkpoint has the retry tables")
+		absent.start()
+		for _, n := range c.nodes {
+			entries := n.entries()
+			require.Equal(t, entry{last, late.id, []byte("caught up")}, entries[len(entries)-1])
+			require.Zero(t, n.metric(t, "shun_faults_total"))
+		}
+	}
+	require.Positive(t, strings.Count(c.nodes[0].log(), "skipped"))
+	c.nodes.requireBlameless()
+}
+
 // upgradedLog checks the log each time that another node has been upgraded.
 type upgradedLog struct {
 	*cluster

@@ -196,12 +196,15 @@ func TestAFetchPausesTrimmingUntilTheAskerHasCaughtUpOrTheLogHasGrown(t *testing
 	p.claim(messages.SetOf(4), wire.Claim{Epoch: 7})
 	require.EqualValues(t, 7, grow())
 
-	var kept []uint64
-	for range 100 {
-		p.Hear(4, &wire.Packet{Fetch: new(wire.Fetch)})
-		kept = append(kept, p.ledger.At().Pieces+1-grow())
+	// An epoch is some 78 bytes of growth, and its checkpoint some 25 and the snapshot.
+	for _, p.state = range []int{0, 300} {
+		var kept []uint64
+		for range 100 {
+			p.Hear(4, &wire.Packet{Fetch: new(wire.Fetch)})
+			kept = append(kept, p.ledger.At().Pieces+1-grow())
+		}
+		assert.InDelta(t, pauseBytes/(103+p.state)+2, slices.Max(kept[50:]), 2)
 	}
-	assert.InDelta(t, pauseBytes/78+2, slices.Max(kept), 2, "an epoch is some 78 bytes of growth")
 }
 
 func TestAPeerWithAnotherStartIsNotInTheLog(t *testing.T) {

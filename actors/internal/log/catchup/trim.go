@@ -9,7 +9,7 @@ import (
 
 // pause keeps a process from trimming what its askers lack. Any fetch counts, even one that comes
 // too late, or a slow peer could miss every checkpoint in turn. It ends for an asker that has caught
-// up, and for all once the log has grown by a bound, which is what a faulty asker costs in disk.
+// up, and for all once the log and its checkpoints have grown by a bound, which is what a faulty asker costs in disk.
 type pause struct {
 	askers messages.Set
 	// holding says that a trim has been held back, and since how far the log had then grown.
@@ -23,7 +23,7 @@ const pauseCosts = 4
 // Trim trims the ledger as far as is safe, and reports whether it did.
 func (t *Tracker) Trim() bool {
 	l, p := t.cfg.Ledger, &t.pause
-	if p.holding && l.Grown()-p.since > max(uint64(l.Limits().PauseBytes), pauseCosts*l.Cost()) {
+	if p.holding && l.Written()-p.since > max(uint64(l.Limits().PauseBytes), pauseCosts*l.Cost()) {
 		probe.Emit(t.cfg.Tracer, probe.Crossed{Boundary: probe.PauseEnded})
 		p.askers = 0
 	}
@@ -41,7 +41,7 @@ func (t *Tracker) Trim() bool {
 	})
 	if held && !p.holding {
 		probe.Emit(t.cfg.Tracer, probe.Crossed{Boundary: probe.TrimPaused})
-		p.since = l.Grown()
+		p.since = l.Written()
 	}
 	p.holding = held || p.holding && !trimmed
 	return trimmed

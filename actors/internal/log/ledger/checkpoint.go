@@ -117,7 +117,7 @@ func (l *Ledger) newCheckpoint(core run, doublings uint8) *checkpoint {
 		epoch: l.Epoch, index: l.Index, pieces: l.Pieces, grown: l.grown, wasted: l.wasted,
 		doublings: doublings, core: core, stale: true,
 	}
-	l.checkpoints = append(l.checkpoints, c)
+	l.checkpoints, l.checkpointed = append(l.checkpoints, c), l.checkpointed+uint64(l.limits.PauseBytes/1024)
 	return c
 }
 

@@ -196,7 +196,10 @@ func TestSnapshotsTakeAboutAsMuchAsTheLogGrows(t *testing.T) {
 func TestLedgersThatJudgeDifferentlyShareTheRarerCheckpoints(t *testing.T) {
 	places := func(keep uint64, size int) []messages.Index {
 		f := open(messages.LogConfig{Keep: keep, Snapshots: true, Version: 2})
-		return checkpointsIn(f, 2000, size, func() { f.grow(1) })
+		return checkpointsIn(f, 2000, size, func() {
+			f.grow(1)
+			f.trim()
+		})
 	}
 	often, seldom := places(7, 500), places(100, 10_000)
 	require.Greater(t, len(often), 4*len(seldom))
@@ -307,4 +310,24 @@ func TestLedgersOfNestedSpacingsTrimTheSameWaste(t *testing.T) {
 	}
 	_, first := a.First()
 	assert.Greater(t, first, uint64(750))
+}
+
+func TestASnapshotAtAGivenSpacingCannotBeSkipped(t *testing.T) {
+	f := open(messages.LogConfig{Keep: 2, CheckpointEpochs: 2, Snapshots: true})
+	f.grow(1)
+	f.idle(1)
+	for range 2 {
+		got, _ := f.Read(messages.ReadLog{From: 1, Snapshots: true})
+		assert.True(t, got.SnapshotDue && got.Rank == 0, "%+v", got)
+		f.SkipSnapshot(1)
+	}
+}
+
+func TestCheckpointsStayFewWhileNothingIsTrimmed(t *testing.T) {
+	f := open(messages.LogConfig{Keep: 2})
+	for range 20_000 {
+		f.grow(1)
+		f.turn()
+	}
+	assert.Less(t, (len(f.stored.records)-20_000)/3, 64)
 }

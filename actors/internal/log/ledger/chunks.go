@@ -52,6 +52,7 @@ func (l *Ledger) addChunk(r *run, chunk []byte) {
 	}
 	sum := sha256.Sum256(chunk)
 	l.store.put(r.key(r.count()), chunk)
+	l.checkpointed += uint64(len(chunk))
 	r.to, r.size, r.sums = r.to+1, r.size+uint64(len(chunk)-chunkHead), append(r.sums, sum[:]...)
 }
 

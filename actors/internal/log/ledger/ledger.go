@@ -47,13 +47,14 @@ type Ledger struct {
 	store     store
 
 	head
-	headStale   bool
-	retries     retries
-	checkpoints []*checkpoint // by rising epoch
-	uploads     []*Upload
-	abandoned   []run // chunks that wait to be deleted
-	downloads   []*Download
-	usage       [messages.MaxProcesses]messages.Usage
+	headStale    bool
+	retries      retries
+	checkpoints  []*checkpoint // by rising epoch
+	checkpointed uint64        // their bytes so far
+	uploads      []*Upload
+	abandoned    []run // chunks that wait to be deleted
+	downloads    []*Download
+	usage        [messages.MaxProcesses]messages.Usage
 
 	cursors map[messages.Index]uint64 // the first piece that may hold what a reader wants next
 	scratch scratch

@@ -28,7 +28,13 @@ func (l *Ledger) Read(m messages.ReadLog) (messages.Entries, error) {
 		l.readUpTo(last, &reply)
 	}
 	if due != nil && due.index == reply.Next-1 {
-		reply.SnapshotDue, reply.Rank = true, due.doublings+1 // never wraps round to zero
+		var doublings uint8
+		for _, c := range l.checkpoints {
+			if c.index == due.index && c.waits() {
+				doublings = max(doublings, c.doublings)
+			}
+		}
+		reply.SnapshotDue, reply.Rank = true, doublings+1 // never wraps round to zero
 	}
 	return reply, nil
 }

@@ -27,10 +27,11 @@ func (l *Ledger) SaveSnapshot(m messages.SaveSnapshot) *Upload {
 	return l.uploads[len(l.uploads)-1]
 }
 
-// SkipSnapshot gives up the checkpoints that wait for the state after an entry.
+// SkipSnapshot gives up the checkpoints that wait for the state after an entry, but not those of a
+// spacing that the caller gave.
 func (l *Ledger) SkipSnapshot(index messages.Index) {
 	for _, c := range l.checkpoints {
-		if c.index == index && c.waits() {
+		if c.index == index && c.waits() && c.doublings != never {
 			c.skipped, l.headStale = true, true
 		}
 	}

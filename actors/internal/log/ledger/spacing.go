@@ -8,6 +8,10 @@ import (
 // The default spacings.
 const defaultEntries, defaultBytes, defaultEpochs = 64 << 10, 64 << 20, 4096
 
+// While trimming is held up, each checkpoint beyond a few makes the next dearer. Their number, which
+// every turn pays for, then grows only as the root of the log's growth.
+const fewHeld, heldCost = 16, 4 << 10
+
 // never stands for the doublings of a checkpoint that is never passed over.
 const never = 255
 
@@ -19,7 +23,7 @@ const never = 255
 // more than the log grows. Doubled spacings nest, so processes that judge differently share the rarer ones.
 func (l *Ledger) checkpointDue(before *Position) (doublings uint8, due bool) {
 	last := cmp.Or(l.latest(), new(checkpoint))
-	growth, cost := float64(l.grown-last.grown), float64(l.Cost())
+	growth, cost := float64(l.grown-last.grown), float64(l.Cost()+uint64(max(len(l.checkpoints)-fewHeld, 0))*heldCost)
 	// A count has gone from was to is in this epoch, and moved by since from the last checkpoint.
 	judge := func(given, spacing, was, is, since uint64) {
 		if is/spacing == was/spacing {
@@ -68,3 +72,7 @@ func (l *Ledger) Cost() uint64 {
 // Grown returns a count that rises with the bytes that the log stores, and by an overhead for each
 // entry and piece.
 func (l *Ledger) Grown() uint64 { return l.grown }
+
+// Written is [Ledger.Grown] and the checkpoints made since the ledger was opened. Each of those
+// counts at least a 1,024th of the limit on a pause.
+func (l *Ledger) Written() uint64 { return l.grown + l.checkpointed }
