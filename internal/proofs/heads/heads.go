@@ -5,9 +5,12 @@
 // peers as a question. Each answers with its own signed head at that size, once it has one.
 //
 //   - t+1 equal heads, counting the member's own, are true: one signer is honest.
-//   - t+1 equal heads of peers that are not the member's own prove its log wrong, for the same
-//     reason. So no t members can stop a sound one. At t = 0 one damaged peer could stop all, so
-//     there a difference is only reported.
+//   - t+1 peers that each sign another root than the member's, at any size, prove its log wrong, for
+//     the same reason. So no t members can stop a sound one. A peer that agrees again no longer
+//     counts, or faults that were mended long ago would add up. At t = 0 one damaged peer could
+//     stop all, so there a difference is only reported.
+//   - A peer's last place for a question is kept for a round that reaches n-t members. Of those,
+//     t+1 are honest, so heads come however far the peers are out of step.
 //   - No rule waits for any one peer, so t liars delay no head.
 package heads
 
@@ -38,8 +41,8 @@ type Outcome struct {
 	Head *notes.SignedHead
 	// Differs says that a peer has signed another root. A peer is named once.
 	Differs *Difference
-	// Diverged says that t+1 peers have. The member must stop.
-	Diverged *Difference
+	// Diverged says that t+1 peers have, by rising id. The member must stop.
+	Diverged []Difference
 }
 
 // Collector is one member's side. It holds a round for its latest question, and for each that is open.
@@ -52,18 +55,23 @@ type Collector struct {
 	open   map[messages.ID]int
 	latest *notes.SignedHead
 	differ map[messages.ID]bool
+	// against has the first difference of each peer that has not agreed since.
+	against map[messages.ID]Difference
 }
 
 type round struct {
 	own      notes.SignedHead
-	signed   map[notes.Head]notes.SignedHead
+	signed   notes.SignedHead // own, with the peers' signatures
 	open     map[messages.ID]bool
 	answered map[messages.ID]bool
 }
 
 // New returns the collector of a member of a committee.
 func New(committee notes.Committee, self messages.ID) *Collector {
-	return &Collector{committee: committee, self: self, rounds: map[uint64]*round{}, open: map[messages.ID]int{}, differ: map[messages.ID]bool{}}
+	return &Collector{
+		committee: committee, self: self, rounds: map[uint64]*round{}, open: map[messages.ID]int{},
+		differ: map[messages.ID]bool{}, against: map[messages.ID]Difference{},
+	}
 }
 
 // Settled reports whether t+1 have signed a head of at least this size.
@@ -82,18 +90,33 @@ func (c *Collector) Ask(own notes.SignedHead) (out Outcome) {
 	c.forget(before)
 	r := c.rounds[c.asked]
 	if r == nil {
-		r = &round{own, map[notes.Head]notes.SignedHead{own.Statement: own}, map[messages.ID]bool{}, map[messages.ID]bool{}}
+		r = &round{own, own, map[messages.ID]bool{}, map[messages.ID]bool{}}
 		c.rounds[c.asked] = r
 		out.Head = c.publish(own)
 	}
+	places := c.places(r)
 	for _, m := range c.committee.Members {
-		if m.ID != c.self && !r.open[m.ID] && !r.answered[m.ID] && c.open[m.ID] < MaxOpen {
+		if m.ID != c.self && !r.open[m.ID] && !r.answered[m.ID] && c.open[m.ID] < places {
 			r.open[m.ID] = true
 			c.open[m.ID]++
 			out.Ask = append(out.Ask, m.ID)
 		}
 	}
 	return out
+}
+
+// places returns how many questions a peer may have open, with that of a round.
+func (c *Collector) places(r *round) int {
+	missed := 0
+	for peer, open := range c.open {
+		if open == MaxOpen && !r.open[peer] && !r.answered[peer] {
+			missed++
+		}
+	}
+	if missed > c.committee.T {
+		return MaxOpen - 1
+	}
+	return MaxOpen
 }
 
 // Unanswered ends a question that has failed.
@@ -123,12 +146,9 @@ func (c *Collector) Answered(peer messages.ID, size uint64, theirs notes.SignedH
 		return out, err
 	}
 	r.answered[peer] = true
-	equal := theirs.With(r.signed[theirs.Statement].Signatures...)
-	r.signed[theirs.Statement] = equal
 	if theirs.Statement == r.own.Statement {
-		out.Head = c.publish(equal)
-	} else if c.committee.T > 0 && len(equal.Signatures) > c.committee.T {
-		out.Diverged = &Difference{r.own, equal}
+		r.signed = theirs.With(r.signed.Signatures...)
+		out.Head = c.publish(r.signed)
 	}
 	return out, nil
 }
@@ -140,9 +160,24 @@ func (c *Collector) Compare(peer messages.ID, own, theirs notes.SignedHead) (out
 	if a.Start != b.Start || a.Size != b.Size {
 		return out, fmt.Errorf("it signed %d entries from %d on, not %d from %d on", b.Size, b.Start, a.Size, a.Start)
 	}
-	if a != b && !c.differ[peer] {
+	first, counts := c.against[peer]
+	if a == b {
+		if counts && a.Size >= first.Own.Statement.Size {
+			delete(c.against, peer)
+		}
+		return out, nil
+	}
+	if !counts {
+		c.against[peer] = Difference{own, theirs}
+	}
+	if !c.differ[peer] {
 		c.differ[peer] = true
 		out.Differs = &Difference{own, theirs}
+	}
+	if c.committee.T > 0 && len(c.against) > c.committee.T {
+		for _, id := range slices.Sorted(maps.Keys(c.against)) {
+			out.Diverged = append(out.Diverged, c.against[id])
+		}
 	}
 	return out, nil
 }

@@ -44,11 +44,67 @@ func TestAHeadNeedsTPlusOneAndNoMore(t *testing.T) {
 func TestTPeersAreNamedAndTPlusOneStopAMember(t *testing.T) {
 	c := New(seven.Committee, 1)
 	c.Ask(head(1, 5, 0))
-	for peer, history := range map[messages.ID]byte{2: 1, 3: 1, 4: 2} {
+	for peer, history := range map[messages.ID]byte{2: 1, 4: 2} {
 		require.Equal(t, Outcome{Differs: &Difference{head(1, 5, 0), head(peer, 5, history)}}, answer(t, c, peer, 5, history))
 	}
-	require.Equal(t, []messages.ID{2, 3, 5}, answer(t, c, 5, 5, 1).Diverged.Theirs.Signers())
-	require.Equal(t, []messages.ID{2, 3, 4, 5}, c.Differing())
+	require.Nil(t, compare(t, c, 2, 4, 1).Diverged, "one peer counts once")
+	require.Equal(t, []Difference{
+		{head(1, 5, 0), head(2, 5, 1)}, {head(1, 3, 0), head(3, 3, 1)}, {head(1, 5, 0), head(4, 5, 2)},
+	}, compare(t, c, 3, 3, 1).Diverged, "a question counts too, at any size")
+	require.Equal(t, []messages.ID{2, 3, 4}, c.Differing())
+}
+
+func compare(t *testing.T, c *Collector, peer messages.ID, size uint64, history byte) Outcome {
+	t.Helper()
+	out, err := c.Compare(peer, head(1, size, 0), head(peer, size, history))
+	require.NoError(t, err)
+	return out
+}
+
+func TestFaultsThatWereMendedDoNotAddUp(t *testing.T) {
+	c := New(seven.Committee, 1)
+	compare(t, c, 2, 5, 1)
+	compare(t, c, 3, 5, 1)
+	compare(t, c, 2, 5, 0)
+	compare(t, c, 3, 4, 0) // which is before its difference
+	require.Nil(t, compare(t, c, 4, 6, 1).Diverged)
+	require.Len(t, compare(t, c, 5, 6, 1).Diverged, 3)
+}
+
+// Each step is a round at a new size. A peer answers after so many steps, or never, and its first
+// answers are later still.
+func TestHeadsComeThoughPeersAreOutOfStep(t *testing.T) {
+	for _, test := range []struct {
+		trip, late map[messages.ID]int
+		longest    int
+	}{
+		{map[messages.ID]int{2: 65, 3: 65, 4: 65, 5: 65}, map[messages.ID]int{3: 16, 4: 32, 5: 48}, 2 * 65},
+		{map[messages.ID]int{2: 70, 3: 71, 4: 72, 5: 73}, nil, 2 * 73},
+		{map[messages.ID]int{2: 1, 3: 1, 4: 500, 5: 500}, nil, 1}, // the slow hold up nobody
+	} {
+		type question struct {
+			peer messages.ID
+			size uint64
+		}
+		c, due, last := New(seven.Committee, 1), map[int][]question{}, 0
+		for now := range 3000 {
+			for _, q := range due[now] {
+				if answer(t, c, q.peer, q.size, 0).Head != nil {
+					last = now
+				}
+			}
+			require.Less(t, now-last, test.longest, "step %d of %v", now, test)
+			for _, peer := range c.Ask(head(1, uint64(now), 0)).Ask {
+				require.LessOrEqual(t, c.open[peer], MaxOpen)
+				if trip, answers := test.trip[peer]; answers {
+					if now < MaxOpen {
+						trip += test.late[peer]
+					}
+					due[now+trip] = append(due[now+trip], question{peer, uint64(now)})
+				}
+			}
+		}
+	}
 }
 
 func TestAtZeroADifferenceIsOnlyReported(t *testing.T) {

@@ -74,7 +74,7 @@ type Notary struct {
 	running sync.WaitGroup
 	need    chan struct{}
 	// forked takes the evidence that this member's log is wrong.
-	forked chan heads.Difference
+	forked chan []heads.Difference
 
 	mu        sync.Mutex
 	collector *heads.Collector
@@ -98,7 +98,7 @@ func Open(cfg Config) (*Notary, error) {
 	}
 	n := &Notary{
 		Config: cfg, disk: disk, tree: t, states: states{turn: make(chan struct{}, 1), asking: make(chan struct{}, 1)},
-		need: make(chan struct{}, 1), forked: make(chan heads.Difference, 1),
+		need: make(chan struct{}, 1), forked: make(chan []heads.Difference, 1),
 		collector: heads.New(cfg.Committee, cfg.Signer.ID), published: make(chan struct{}), forgers: map[messages.ID]bool{},
 	}
 	n.life, n.stop = context.WithCancelCause(context.Background())
@@ -268,7 +268,7 @@ func (n *Notary) loadHead() {
 	switch own, err := n.sign(head.Statement.Size); {
 	case err != nil: // it is of no use without its tiles
 	case own.Statement != head.Statement:
-		n.diverge(heads.Difference{Own: own, Theirs: head})
+		n.diverge([]heads.Difference{{Own: own, Theirs: head}})
 	default:
 		n.mu.Lock()
 		defer n.mu.Unlock()

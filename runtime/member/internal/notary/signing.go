@@ -136,7 +136,7 @@ func (n *Notary) act(out heads.Outcome) {
 			"size", d.Own.Statement.Size, "own", string(d.Own.Text()), "theirs", string(d.Theirs.Text()))
 	}
 	if out.Diverged != nil {
-		n.diverge(*out.Diverged)
+		n.diverge(out.Diverged)
 	}
 	if out.Head != nil && (n.latest == nil || out.Head.Statement.Size > n.latest.Statement.Size) {
 		n.latest = out.Head
@@ -145,7 +145,7 @@ func (n *Notary) act(out heads.Outcome) {
 	}
 }
 
-func (n *Notary) diverge(d heads.Difference) {
+func (n *Notary) diverge(d []heads.Difference) {
 	select {
 	case n.forked <- d:
 	default:
@@ -175,11 +175,24 @@ func (n *Notary) answerHead(_ context.Context, from messages.ID, question []byte
 }
 
 // halt keeps the evidence, and shows the wrong root to the peers, so that all of them name this member.
-func (n *Notary) halt(d heads.Difference) error {
+func (n *Notary) halt(differences []heads.Difference) error {
+	// Any but one of them may be a liar's, so only the largest surely covers the fault.
+	own := differences[0].Own
+	var evidence []byte
+	var signers []messages.ID
+	for i, d := range differences {
+		if d.Own.Statement.Size > own.Statement.Size {
+			own = d.Own
+		}
+		if i == 0 || d.Own.Statement != differences[i-1].Own.Statement {
+			evidence = fmt.Appendf(evidence, "\nIt signed:\n\n%s", d.Own.Text())
+		}
+		evidence = fmt.Appendf(evidence, "\nMembers %v signed:\n\n%s", d.Theirs.Signers(), d.Theirs.Text())
+		signers = append(signers, d.Theirs.Signers()...)
+	}
 	path := filepath.Join(n.Dir, divergedFile)
-	h := d.Own.Statement
-	err := private.WriteFile(path, fmt.Appendf(nil, "This member's log is wrong somewhere in its entries %d to %d. It signed:\n\n%s\nbut t+1 members signed:\n\n%s",
-		h.Start, h.Last(), d.Own.Text(), d.Theirs.Text()))
+	h := own.Statement
+	err := private.WriteFile(path, fmt.Appendf(nil, "This member's log is wrong somewhere in its entries %d to %d.\n%s", h.Start, h.Last(), evidence))
 
 	ctx, cancel := context.WithTimeout(n.life, lastWord)
 	defer cancel()
@@ -187,7 +200,7 @@ func (n *Notary) halt(d heads.Difference) error {
 	for _, peer := range n.peers() {
 		telling.Go(func() {
 			for ctx.Err() == nil {
-				if _, err := n.Link.Ask(ctx, peer, topicHead, d.Own.Text()); err == nil {
+				if _, err := n.Link.Ask(ctx, peer, topicHead, own.Text()); err == nil {
 					return
 				}
 				time.Sleep(lastWord / 40)
@@ -196,7 +209,7 @@ func (n *Notary) halt(d heads.Difference) error {
 	}
 	telling.Wait()
 	return errors.Join(fmt.Errorf("%w, somewhere in entries %d to %d: members %v have another root; the evidence is in %s",
-		errDiverged, h.Start, h.Last(), d.Theirs.Signers(), path), err)
+		errDiverged, h.Start, h.Last(), signers, path), err)
 }
 
 func (n *Notary) peers() (ids []messages.ID) {

@@ -26,7 +26,7 @@ type states struct {
 	turn chan struct{}     // guards the rest
 	note notes.SignedState // without signatures if there is none
 	// next is the earliest time to read the checkpoint again for a peer, which could else keep a
-	// member busy with that.
+	// member busy while reads fail, or while the node has yet to store the latest.
 	next time.Time
 }
 
@@ -41,10 +41,12 @@ func (n *Notary) hold(ctx context.Context, lock chan struct{}) (release func(), 
 	}
 }
 
-// readState returns the latest checkpoint, and notes it. It needs the turn.
-func (n *Notary) readState(ctx context.Context) ([][]byte, error) {
+// readState returns the latest checkpoint, and notes it. It needs the turn. It goes on when the
+// asker has gone, since the node does: else askers who hang up could pile up reads.
+func (n *Notary) readState() ([][]byte, error) {
 	began := time.Now()
-	c, err := n.log.Checkpoint(ctx)
+	defer func() { n.states.next = time.Now().Add(10 * time.Since(began)) }()
+	c, err := n.log.Checkpoint(n.life)
 	if err != nil || len(c.Snapshot) == 0 {
 		return nil, err
 	}
@@ -52,7 +54,6 @@ func (n *Notary) readState(ctx context.Context) ([][]byte, error) {
 	if state != n.states.note.Statement {
 		n.states.note = notes.Sign(state, n.Signer)
 	}
-	n.states.next = time.Now().Add(10 * time.Since(began))
 	return parts, nil
 }
 
@@ -64,7 +65,7 @@ func (n *Notary) ownState(ctx context.Context, stale func(notes.State) bool) (no
 	}
 	defer release()
 	if stale(n.states.note.Statement) {
-		_, err = n.readState(ctx)
+		_, err = n.readState()
 	}
 	return n.states.note, err
 }
@@ -129,7 +130,8 @@ func (n *Notary) answerState(ctx context.Context, from messages.ID, question []b
 		return nil, err
 	}
 	own, err := n.ownState(ctx, func(s notes.State) bool {
-		return s != theirs.Statement && uint64(theirs.Statement.Index) == n.checkpoint.Load() && time.Now().After(n.states.next)
+		latest := messages.Index(n.checkpoint.Load())
+		return s.Index != latest && theirs.Statement.Index == latest && time.Now().After(n.states.next)
 	})
 	if err == nil && own.Statement != theirs.Statement {
 		err = errors.New("its latest checkpoint is another")
@@ -147,7 +149,7 @@ func (n *Notary) State(ctx context.Context, digest notes.Digest) ([][]byte, erro
 		return nil, err
 	}
 	defer release()
-	parts, err := n.readState(ctx)
+	parts, err := n.readState()
 	if err == nil && (parts == nil || n.states.note.Statement.Digest != digest) {
 		return nil, copies.ErrStateGone
 	}
