@@ -110,10 +110,17 @@ func otherValue(index messages.Index) error {
 	return lie(fmt.Errorf("entry %d has another value", index))
 }
 
+// errNoIndex is for the index 0. That is no lie, but nothing proves it either, and repeating the
+// keyed append gives the index.
+var errNoIndex = fmt.Errorf("%w that can be checked: it cannot tell the index", ErrNoAnswer)
+
 // appended checks one index by its receipt, which takes one request.
 func (k *checker) appended(ctx context.Context, index messages.Index, value []byte) error {
 	if k == nil {
 		return nil
+	}
+	if index == 0 {
+		return errNoIndex
 	}
 	r, err := k.receipt(ctx, index)
 	if err == nil && !r.Leaf.Holds(value) {
@@ -125,6 +132,9 @@ func (k *checker) appended(ctx context.Context, index messages.Index, value []by
 func (k *checker) appendedAll(ctx context.Context, items []messages.Item, outcomes []messages.Outcome) error {
 	for i := 0; k != nil && i < len(outcomes); i++ {
 		if o := outcomes[i]; o.Err == nil {
+			if o.Index == 0 {
+				return errNoIndex
+			}
 			leaf, err := k.leaf(ctx, o.Index)
 			if err != nil {
 				return err

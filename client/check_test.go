@@ -174,3 +174,18 @@ func TestAnEndlessProofIsCutOff(t *testing.T) {
 	_, err = node.Status(t.Context())
 	require.ErrorContains(t, err, "bytes")
 }
+
+func TestIndexZeroIsNeitherALieNorBelieved(t *testing.T) {
+	truth, value := prooftest.NewLog(signers).Grow(3), []byte("entry 1")
+	skipped := &teller{log: truth, proofs: truth, shift: ^messages.Index(0)}
+	c := checking(t, skipped, &teller{log: truth, proofs: truth})
+	k := c.checker(0, signers.Trust())
+	for _, err := range []error{k.appended(t.Context(), 0, value), k.appendedAll(t.Context(), []messages.Item{{Value: value}}, []messages.Outcome{{}})} {
+		require.ErrorIs(t, err, ErrNoAnswer)
+		require.NotErrorIs(t, err, ErrFalse)
+	}
+	index, err := c.Append(t.Context(), "", value)
+	require.NoError(t, err)
+	require.EqualValues(t, 1, index)
+	require.EqualValues(t, 1, skipped.calls.Load(), "it is asked for no proof")
+}
