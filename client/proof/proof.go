@@ -99,6 +99,10 @@ type Copy struct {
 	Gaps []Gap
 	// Checkpoint is nil if it has no state machine's checkpoint.
 	Checkpoint *Checkpoint
+	// Strays counts the files that lie among its own, are no part of it, and may be false. Stray is the
+	// name of the first. An update has such files while it runs.
+	Strays int
+	Stray  string
 }
 
 // Gap is the entries from First to Last.
@@ -113,13 +117,13 @@ type Checkpoint struct {
 }
 
 // CheckCopy checks every file of the copy in a folder. Its error names the first thing that is
-// wrong. A gap is no error, so look at [Copy.Gaps].
+// wrong. Neither a gap nor an added file is an error, so look at [Copy.Gaps] and [Copy.Strays].
 func (c *Cluster) CheckCopy(ctx context.Context, folder string) (Copy, error) {
 	s, err := copies.CheckDir(ctx, folder, c.trust)
 	if err != nil {
 		return Copy{}, err
 	}
-	checked := Copy{Head: headOf(s.Head)}
+	checked := Copy{Head: headOf(s.Head), Strays: s.Strays, Stray: s.Stray}
 	for _, gap := range s.Gaps {
 		checked.Gaps = append(checked.Gaps, Gap(gap))
 	}

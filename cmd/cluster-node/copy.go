@@ -159,6 +159,9 @@ func describeCopy(c proof.Copy) string {
 	for _, gap := range c.Gaps {
 		text += fmt.Sprintf("GAP: the copy lacks %s\n", span(gap.First, gap.Last))
 	}
+	if c.Strays > 0 {
+		text += fmt.Sprintf("NOT PROVED: files that are no part of the copy: %d, such as %q\n", c.Strays, c.Stray)
+	}
 	if p := c.Checkpoint; p != nil && p.Agreed {
 		text += fmt.Sprintf("checkpoint after entry %d, signed by %s\n", p.Index, members(p.Signers))
 	} else if p != nil {

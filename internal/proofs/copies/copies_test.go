@@ -144,6 +144,7 @@ func TestRandomUpdatesAndGapsLeaveNoFileUnchecked(t *testing.T) {
 			}
 			require.Equal(t, update(t, folder, l), requireCopy(t, folder, l, 0))
 		}
+		require.Zero(t, check(t, folder).Strays)
 		for name, text := range contents(t, folder) {
 			require.NoError(t, folder.RemoveAll(name))
 			_, err := copies.Check(t.Context(), folder, four.Trust())
@@ -241,6 +242,7 @@ func TestACheckpointThatTPlusOneSignedGivesWayOnlyToAnother(t *testing.T) {
 		agreed  bool
 	}{
 		{1 << 50, []messages.ID{3}, 1 << 50, false},
+		{5, []messages.ID{1}, 5, false},
 		{4, []messages.ID{1, 2}, 4, true},
 		{6, []messages.ID{1}, 4, true},
 		{2, []messages.ID{1, 2}, 4, true},
@@ -275,7 +277,11 @@ func TestPowerCuts(t *testing.T) {
 			if before >= 0 || slices.Contains(cut.Files(), "checkpoint") {
 				require.Contains(t, []int{before, size}, int(requireCopy(t, cut, l, 0).Head.Statement.Size))
 			}
+			marked := slices.Contains(cut.Files(), "unfinished")
 			update(t, cut, l)
+			if marked {
+				require.Empty(t, check(t, cut).Stray)
+			}
 			require.EqualValues(t, size, requireCopy(t, cut.Synced(), l, 0).Head.Statement.Size)
 		}
 		before, total, cuts = size, total+len(cuts), nil
@@ -303,11 +309,11 @@ func TestNothingLeavesTheFolder(t *testing.T) {
 	require.NoError(t, err)
 	defer func() { require.NoError(t, folder.Close()) }()
 	l := prooftest.NewLog(four).Grow(3)
-	for name, cause := range map[string]string{"values": "escapes", "node.key": "neither empty nor a copy"} {
+	for name, cause := range map[string]string{"values": "symbolic link", "node.key": "neither empty nor a copy"} {
 		require.NoError(t, os.Symlink(outside, filepath.Join(dir, name)))
 		_, err = copies.Update(t.Context(), folder, four.Trust(), l, copies.Options{})
 		require.Error(t, err)
-		require.Regexp(t, cause+"|file exists", err.Error())
+		require.Regexp(t, cause, err.Error())
 		require.NoError(t, os.Remove(filepath.Join(dir, name)))
 	}
 	written, err := os.ReadDir(outside)

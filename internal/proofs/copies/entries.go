@@ -30,15 +30,20 @@ func (c *Copy) Entries(ctx context.Context, from messages.Index) iter.Seq2[messa
 
 var errStopped = errors.New("the reader has stopped")
 
-func (c *Copy) walk(ctx context.Context, r run, first uint64, yield func(messages.Entry) bool) (err error) {
+func (c *Copy) treeOf(r run) (*tiles.Checked, error) {
+	if r.size() == c.last().size() {
+		return c.tree, nil
+	}
+	return tiles.Check(r.size(), r.head.Statement.Root, c.tile)
+}
+
+func (c *Copy) walk(ctx context.Context, r run, first uint64, yield func(messages.Entry) bool) error {
 	if first >= r.size() {
 		return nil
 	}
-	tree := c.tree
-	if r.size() != c.last().size() {
-		if tree, err = tiles.Check(r.size(), r.head.Statement.Root, c.tile); err != nil {
-			return err
-		}
+	tree, err := c.treeOf(r)
+	if err != nil {
+		return err
 	}
 	for t := range tiles.Span(0, first, r.size()) {
 		leaves, err := tree.Leaves(t.N)
@@ -48,7 +53,11 @@ func (c *Copy) walk(ctx context.Context, r run, first uint64, yield func(message
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return err
 		}
-		for _, p := range r.pieces(t.N, leaves) {
+		pieces := r.pieces(t.N, leaves)
+		if len(pieces) > 1 {
+			c.split[t.N] = true
+		}
+		for _, p := range pieces {
 			if p.to() <= first {
 				continue
 			}
@@ -77,6 +86,14 @@ func Check(ctx context.Context, in files.Reader, trust notes.Trust) (Summary, er
 	for _, err := range c.Entries(ctx, 0) {
 		if err != nil {
 			return Summary{}, err
+		}
+	}
+	for name, err := range c.strays(ctx) {
+		if err != nil {
+			return Summary{}, err
+		}
+		if c.Strays++; c.Strays == 1 {
+			c.Stray = name
 		}
 	}
 	return c.Summary, nil

@@ -60,6 +60,9 @@ func (u *update) fetchLog(ctx context.Context) error {
 			return err
 		}
 	}
+	if err := u.begin(); err != nil {
+		return err
+	}
 	return u.fetchRun(ctx, r, tree, had, next)
 }
 

@@ -7,6 +7,7 @@
 //	tile/...             hashes and leaves, as in C2SP tlog-tiles
 //	values/N.FROM-TO     the values of those leaves of bundle N, end to end
 //	state/DIGEST         a checkpoint of the log's state machine
+//	unfinished           there while an update may have files that the copy does not need
 //
 // Every name is made here, from numbers and digests. None comes from a source or from a file.
 package copies
@@ -17,6 +18,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/shunbft/shun/internal/codec"
 	"github.com/shunbft/shun/internal/proofs/notes"
@@ -25,7 +27,8 @@ import (
 )
 
 const (
-	headFile = "checkpoint"
+	headFile       = "checkpoint"
+	unfinishedFile = "unfinished"
 	// maxManifest holds thousands of gaps.
 	maxManifest = 16 << 20
 	// pieceBytes is the length at which a file of values ends, so that an update rewrites little.
@@ -67,10 +70,18 @@ func parseManifest(name string, text []byte) (m manifest, err error) {
 		return m, fmt.Errorf("%s is damaged, or of a later version", name)
 	}
 	_, body, _ := bytes.Cut(text, []byte("\n"))
-	if json.Unmarshal(body, &m) != nil || !bytes.Equal(m.text(), text) {
+	if !modest(body) || json.Unmarshal(body, &m) != nil || !bytes.Equal(m.text(), text) {
 		return m, fmt.Errorf("%s is damaged", name)
 	}
 	return m, nil
+}
+
+// modest reports that to decode a manifest's body, and to encode it again, takes memory in
+// proportion to it. A true one has few values but its heads, which are long, and needs no long escapes.
+func modest(body []byte) bool {
+	const mostOlder, bytesPerValue = (1 + tiles.Levels) * tiles.Width, 100
+	return bytes.Count(body, []byte(",")) <= mostOlder+len(body)/bytesPerValue &&
+		utf8.Valid(body) && !bytes.ContainsAny(body, "<>&\u2028\u2029")
 }
 
 // run is a stretch of entries that a copy has, from a leaf to the end of a head.
@@ -91,9 +102,11 @@ type piece struct {
 
 func (p piece) to() uint64 { return p.from + uint64(len(p.leaves)) }
 
-func (p piece) name() string {
-	at := p.from % tiles.Width
-	return fmt.Sprintf("values/%s.%d-%d", tiles.Number(p.from/tiles.Width), at, at+uint64(len(p.leaves)))
+func (p piece) name() string { return pieceFile(p.from, p.to()) }
+
+func pieceFile(from, to uint64) string {
+	at := from % tiles.Width
+	return fmt.Sprintf("values/%s.%d-%d", tiles.Number(from/tiles.Width), at, at+to-from)
 }
 
 func (p piece) length() (bytes int) {

@@ -23,6 +23,10 @@ type Summary struct {
 	// State is its checkpoint's note, if it has one. Agreed says that t+1 members have signed that.
 	State  *notes.SignedState
 	Agreed bool
+	// Strays counts the files that are no part of it, though they lie among its own, and Stray is the
+	// first. Only [Check] looks for them.
+	Strays int
+	Stray  string
 }
 
 // Gap is the entries from First to Last.
@@ -38,6 +42,8 @@ type Copy struct {
 	tree     *tiles.Checked
 	tail     []byte
 	tailName string
+	// split has the bundles that were read and have several files of values.
+	split map[uint64]bool
 }
 
 // Open checks a copy's head, its checkpoint, and all that an update may replace. The rest never
@@ -83,7 +89,7 @@ func openHead(trust notes.Trust, name string, text []byte) (notes.SignedHead, er
 }
 
 func open(in files.Reader, trust notes.Trust) (*Copy, error) {
-	c := &Copy{in: in}
+	c := &Copy{in: in, split: map[uint64]bool{}}
 	text, err := read(in, headFile, notes.MaxNote)
 	if err != nil {
 		return nil, err
@@ -128,13 +134,12 @@ func (c *Copy) readManifest(trust notes.Trust) error {
 		if err != nil {
 			return err
 		}
-		c.runs = append(c.runs, run{earlier.First, head})
-	}
-	c.runs = append(c.runs, run{m.First, c.Head})
-	for i, r := range c.runs {
-		if r.first > r.size() || r.index(0) != c.Head.Statement.Start || i > 0 && r.first <= c.runs[i-1].size() {
-			return fmt.Errorf("%s has runs of entries that are out of order", name)
+		if err := c.addRun(name, run{earlier.First, head}); err != nil {
+			return err
 		}
+	}
+	if err := c.addRun(name, run{m.First, c.Head}); err != nil {
+		return err
 	}
 	c.Gaps = gaps(c.runs)
 	for _, path := range m.Older {
@@ -151,6 +156,14 @@ func (c *Copy) readManifest(trust notes.Trust) error {
 		}
 		c.State, c.Agreed = &state, agreed
 	}
+	return nil
+}
+
+func (c *Copy) addRun(manifest string, r run) error {
+	if r.first > r.size() || r.index(0) != c.Head.Statement.Start || len(c.runs) > 0 && r.first <= c.last().size() {
+		return fmt.Errorf("%s has runs of entries that are out of order", manifest)
+	}
+	c.runs = append(c.runs, r)
 	return nil
 }
 

@@ -55,7 +55,11 @@ type Options struct {
 // checked, syncs it, and moves the head last: after an error or a power cut the folder holds the
 // old copy or the new one. A source that is behind the copy changes nothing.
 func Update(ctx context.Context, to files.Folder, trust notes.Trust, from Source, options Options) (Summary, error) {
-	old, err := openOrBegin(to, trust)
+	names, err := to.List(".")
+	if err != nil {
+		return Summary{}, err
+	}
+	old, err := openOrBegin(to, trust, names)
 	if err != nil {
 		return Summary{}, err
 	}
@@ -72,7 +76,24 @@ func Update(ctx context.Context, to files.Folder, trust notes.Trust, from Source
 	if err := u.fetchLog(ctx); err != nil {
 		return Summary{}, err
 	}
-	return u.Summary, u.commit()
+	if err := u.commit(); err != nil {
+		return Summary{}, err
+	}
+	if slices.Contains(names, unfinishedFile) {
+		if err := sweep(ctx, to, trust); err != nil {
+			return Summary{}, err
+		}
+	}
+	return u.Summary, to.RemoveAll(unfinishedFile)
+}
+
+// begin comes before a write. It is not synced: without it, a stray is still named by [Check].
+func (u *update) begin() error {
+	file, err := u.to.Create(unfinishedFile)
+	if err != nil {
+		return err
+	}
+	return file.Close()
 }
 
 type update struct {
@@ -90,11 +111,7 @@ type update struct {
 }
 
 // openOrBegin returns nil for a folder that is empty, or in which a first update was cut short.
-func openOrBegin(to files.Folder, trust notes.Trust) (*Copy, error) {
-	names, err := to.List(".")
-	if err != nil {
-		return nil, err
-	}
+func openOrBegin(to files.Folder, trust notes.Trust, names []string) (*Copy, error) {
 	if slices.Contains(names, headFile) {
 		old, err := open(to, trust)
 		if err != nil {
@@ -103,7 +120,7 @@ func openOrBegin(to files.Folder, trust notes.Trust) (*Copy, error) {
 		return old, nil
 	}
 	for _, name := range names {
-		if !slices.Contains([]string{"committees", "manifest", "tile", "values", "state", headFile + ".new", "lost+found"}, name) {
+		if !slices.Contains([]string{"committees", "manifest", "tile", "values", "state", headFile + ".new", unfinishedFile, "lost+found"}, name) {
 			return nil, fmt.Errorf("the folder is neither empty nor a copy: it holds %q", name)
 		}
 	}
@@ -118,8 +135,8 @@ func openOrBegin(to files.Folder, trust notes.Trust) (*Copy, error) {
 	return nil, nil
 }
 
-// fetchState takes the source's checkpoint if it is later than the copy's, or as late and has more
-// signatures. One that t+1 have signed gives way only to another such.
+// fetchState takes the source's checkpoint, or more signatures for the copy's. One that t+1 have
+// signed gives way only to a later such. Any other gives way to all, since its index may be a lie.
 func (u *update) fetchState(ctx context.Context) error {
 	for tries := 1; ; tries++ {
 		text, err := u.from.StateNote(ctx)
@@ -136,7 +153,7 @@ func (u *update) fetchState(ctx context.Context) error {
 				u.State, u.Agreed = &state, agreed
 			}
 			return nil
-		case u.Agreed && !agreed, u.Agreed == agreed && state.Statement.Index <= u.State.Statement.Index:
+		case u.Agreed && (!agreed || state.Statement.Index <= u.State.Statement.Index):
 			return nil
 		}
 		if err = u.writeState(ctx, state.Statement); err == nil {
@@ -154,7 +171,7 @@ func (u *update) writeState(ctx context.Context, s notes.State) error {
 		return err
 	}
 	defer func() { _ = body.Close() }()
-	if err := u.batch.Dir("state"); err != nil {
+	if err := errors.Join(u.begin(), u.batch.Dir("state")); err != nil {
 		return err
 	}
 	// Under another name, since a false note may give the digest of the checkpoint that the copy has.

@@ -3,13 +3,16 @@
 package files
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"iter"
 	"os"
 	"path"
 	"runtime"
+	"sync"
 )
 
 // Folder is a folder that no name leads out of.
@@ -17,7 +20,7 @@ type Folder interface {
 	Reader
 	// Edit opens a file to write, and makes it if there is none.
 	Edit(name string) (File, error)
-	// Create is Edit, but leaves the file empty.
+	// Create makes an empty file, in place of any that has its name.
 	Create(name string) (File, error)
 	MkdirAll(name string) error
 	Rename(from, to string) error
@@ -31,6 +34,8 @@ type Folder interface {
 // Reader is the reading half of a [Folder].
 type Reader interface {
 	Open(name string) (Readable, error)
+	// Walk yields the names of all in and below a folder, but folders. There may be no such folder.
+	Walk(dir string) iter.Seq2[string, error]
 }
 
 // Readable is a file that is open to read.
@@ -46,10 +51,13 @@ type File interface {
 	Sync() error
 }
 
-// Disk is a [Folder] of the operating system's. Not even a symbolic link leads out of it.
+// Disk is a [Folder] of the operating system's. Not even a symbolic link leads out of it, and
+// it changes nothing through a link that stays inside.
 type Disk struct {
 	root *os.Root
 	perm fs.FileMode
+	// direct has the folders that were found to be reached without a link.
+	direct sync.Map
 }
 
 // Open opens a folder. What is made in it gets at most these permissions.
@@ -58,7 +66,7 @@ func Open(dir string, perm fs.FileMode) (*Disk, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Disk{root, perm}, nil
+	return &Disk{root: root, perm: perm}, nil
 }
 
 // Close lets go of the folder.
@@ -74,24 +82,85 @@ func (d *Disk) Open(name string) (Readable, error) {
 	return d.root.Open(name)
 }
 
+// Walk implements [Reader].
+func (d *Disk) Walk(dir string) iter.Seq2[string, error] {
+	return func(yield func(string, error) bool) {
+		_ = fs.WalkDir(d.root.FS(), dir, func(name string, entry fs.DirEntry, err error) error {
+			if errors.Is(err, fs.ErrNotExist) || err == nil && entry.IsDir() || yield(name, err) {
+				return nil
+			}
+			return fs.SkipAll
+		})
+	}
+}
+
+// refuseLinks fails if a name, or a folder above it, is a symbolic link.
+func (d *Disk) refuseLinks(name string) error {
+	if _, known := d.direct.Load(name); known || name == path.Dir(name) {
+		return nil
+	}
+	if err := d.refuseLinks(path.Dir(name)); err != nil {
+		return err
+	}
+	switch info, err := d.root.Lstat(name); {
+	case errors.Is(err, fs.ErrNotExist):
+	case err != nil:
+		return err
+	case info.Mode()&fs.ModeSymlink != 0:
+		return fmt.Errorf("%s is a symbolic link, and nothing is written through one", name)
+	case info.IsDir():
+		d.direct.Store(name, true)
+	}
+	return nil
+}
+
 // Edit implements [Folder].
 func (d *Disk) Edit(name string) (File, error) {
+	if err := d.refuseLinks(name); err != nil {
+		return nil, err
+	}
 	return d.root.OpenFile(name, os.O_WRONLY|os.O_CREATE, d.perm&0o666)
 }
 
-// Create implements [Folder].
+// Create never opens what is there, which may be a pipe, or a link to a file that is needed.
 func (d *Disk) Create(name string) (File, error) {
-	return d.root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, d.perm&0o666)
+	if err := d.refuseLinks(path.Dir(name)); err != nil {
+		return nil, err
+	}
+	const flags = os.O_WRONLY | os.O_CREATE | os.O_EXCL
+	file, err := d.root.OpenFile(name, flags, d.perm&0o666)
+	if !errors.Is(err, fs.ErrExist) {
+		return file, err
+	}
+	if err := d.root.Remove(name); err != nil {
+		return nil, err
+	}
+	return d.root.OpenFile(name, flags, d.perm&0o666)
 }
 
 // MkdirAll implements [Folder].
-func (d *Disk) MkdirAll(name string) error { return d.root.MkdirAll(name, d.perm) }
+func (d *Disk) MkdirAll(name string) error {
+	if err := d.refuseLinks(name); err != nil {
+		return err
+	}
+	return d.root.MkdirAll(name, d.perm)
+}
 
 // Rename implements [Folder].
-func (d *Disk) Rename(from, to string) error { return d.root.Rename(from, to) }
+func (d *Disk) Rename(from, to string) error {
+	if err := errors.Join(d.refuseLinks(path.Dir(from)), d.refuseLinks(path.Dir(to))); err != nil {
+		return err
+	}
+	return d.root.Rename(from, to)
+}
 
 // RemoveAll implements [Folder].
-func (d *Disk) RemoveAll(name string) error { return d.root.RemoveAll(name) }
+func (d *Disk) RemoveAll(name string) error {
+	if err := d.refuseLinks(path.Dir(name)); err != nil {
+		return err
+	}
+	return d.root.RemoveAll(name)
+}
 
 // List implements [Folder].
 func (d *Disk) List(name string) ([]string, error) {
@@ -127,11 +196,13 @@ func Read(from Reader, name string, limit int) ([]byte, error) {
 
 // ReadAll is [Read] for any reader.
 func ReadAll(from io.Reader, name string, limit int) ([]byte, error) {
-	data, err := io.ReadAll(io.LimitReader(from, int64(limit)+1))
-	if err == nil && len(data) > limit {
+	// A tile, or a file of small values, takes one read.
+	data := bytes.NewBuffer(make([]byte, 0, min(limit, 16<<10)+bytes.MinRead))
+	_, err := data.ReadFrom(io.LimitReader(from, int64(limit)+1))
+	if err == nil && data.Len() > limit {
 		return nil, fmt.Errorf("%s is too long: it has more than %d bytes", name, limit)
 	}
-	return data, err
+	return data.Bytes(), err
 }
 
 // Write makes a file and syncs its bytes, though not its name.

@@ -4,6 +4,7 @@ package filestest
 import (
 	"errors"
 	"io/fs"
+	"iter"
 	"math/rand/v2"
 	"os"
 	"path"
@@ -76,6 +77,9 @@ func (f *Folder) path(name string) string { return filepath.Join(f.root, name) }
 
 // Open implements [files.Folder].
 func (f *Folder) Open(name string) (files.Readable, error) { return f.read.Open(name) }
+
+// Walk implements [files.Folder].
+func (f *Folder) Walk(dir string) iter.Seq2[string, error] { return f.read.Walk(dir) }
 
 // List implements [files.Folder].
 func (f *Folder) List(name string) ([]string, error) { return f.read.List(name) }
