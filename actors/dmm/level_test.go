@@ -22,7 +22,7 @@ func TestAPeerIsSentOnlyWhatItLastSaidItUnderstands(t *testing.T) {
 	for i, c := range []struct {
 		level uint64
 		want  sent
-	}{{3, sent{true, true, true}}, {2, sent{claims: true}}, {0, sent{}}, {3, sent{true, true, true}}} {
+	}{{3, sent{true, true, true}}, {2, sent{claims: true}}, {0, sent{claims: true}}, {3, sent{true, true, true}}} {
 		n.outbox = nil
 		n.feed(2, nudgeAt(c.level))
 		n.ask(messages.Propose{Name: strconv.Itoa(i)}) // a commit, and so news for a stamp

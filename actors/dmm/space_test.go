@@ -215,3 +215,25 @@ func TestPaddingTakesNoMemory(t *testing.T) {
 	require.Equal(t, 4<<20, s.budgetOf(4).UnbackedBytes)
 	assert.Less(t, heap()-before, 6<<20)
 }
+
+// Three processes share and open secrets. 4 joins, and never offers more room.
+func TestAskingAgainDrawsOneWindow(t *testing.T) {
+	net := (&meteredNet{t: t, config: dmm.Config{Committee: messages.CommitteeOf(4), Sharing: messages.SharingDirect}, volatile: true}).open(3)
+	id, s := messages.Scope{Kind: messages.KindSharing, Name: "s"}, net.at(1)
+	var drawn []int
+	for i := 1; i <= 4*wire.Window; i++ {
+		net.finish(s.ask(messages.Share{Series: "s", Secret: junk(messages.MaxSecret, i)}))
+		net.finish(net.askAll(messages.Reconstruct{Sharing: messages.Sharing{Series: "s", Dealer: 1, Index: messages.Round(i)}})...)
+		if i == 1 {
+			s.feed(4, wire.Packet{Scope: id, Notice: wire.Joined})
+		}
+		if i%(2*wire.Window) == 0 {
+			s.clock.pass(time.Minute)
+			before := s.sentBytes[4]
+			s.feed(4, wire.Packet{Scope: id, Notice: wire.Joined, Rooms: []wire.Room{{Horizon: 1, Applied: make([]wire.Seq, 4)}}})
+			drawn = append(drawn, s.sentBytes[4]-before)
+		}
+	}
+	require.Greater(t, drawn[0], wire.Window*messages.MaxSecret)
+	require.InDelta(t, drawn[0], drawn[1], 100)
+}

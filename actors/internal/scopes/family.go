@@ -6,6 +6,7 @@ import (
 
 	"github.com/shunbft/shun/actors/internal/log/ledger"
 	"github.com/shunbft/shun/actors/internal/log/sequencer"
+	"github.com/shunbft/shun/actors/internal/process/budget"
 	"github.com/shunbft/shun/actors/internal/scopes/kinds"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
@@ -45,6 +46,7 @@ func (h host) Offer(id messages.Scope, peers messages.Set) {
 // offered to, nor answers one: a greeting would join it to a log of the same name and another start.
 
 func (s *scope) regreet(peer messages.ID) {
+	s.charge(messages.SetOf(peer), budget.Item*budget.Cost(s.space.Places()))
 	s.space.Resync(peer)
 	if s.parent != nil && s.outbox.Absent().Has(peer) {
 		s.ungreeted = s.ungreeted.With(peer)

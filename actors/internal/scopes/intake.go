@@ -75,6 +75,8 @@ func (t *Table) nudged(peer messages.ID, level uint64) {
 // understands takes a level that a peer has stated or used. If it is new, the peer has missed some mail.
 func (t *Table) understands(peer messages.ID, level uint64) {
 	if t.Post.Understands(peer, level) && !t.replaying {
+		// A peer can go down and up many times in a turn, which charges it one visit to each scope.
+		t.charge(messages.SetOf(peer), budget.Visit*budget.Cost(len(t.scopes)))
 		t.regreeted = t.regreeted.Without(peer)
 		names{t}.RegreetAll(peer)
 	}

@@ -85,8 +85,9 @@ func (p *Post) Understands(peer messages.ID, level uint64) bool {
 }
 
 // Lower takes the level in a nudge, and reports whether the peer has gone back to an older program.
+// It stops at the level of logs: a nudge may only be late, and what add drops of a log's is never repeated.
 func (p *Post) Lower(peer messages.ID, level uint64) bool {
-	if level = max(level, 1); level >= uint64(p.Level(peer)) {
+	if level = max(level, uint64(wire.LevelOf(messages.KindLog))); level >= uint64(p.Level(peer)) {
 		return false
 	}
 	p.levels[peer] = uint8(level - 1)

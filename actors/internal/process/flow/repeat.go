@@ -42,8 +42,8 @@ func (o *Outbox) Repeat(to messages.ID, p *wire.Packet) {
 	}
 	part, again := p.Rooms[0].Part, wire.Packet{Scope: o.id}
 	for _, m := range o.large.relays {
-		// What it has declined was within its window, even if this process has restarted and not heard so.
-		if m.Part == part && o.relayFate(to, &m) != forget {
+		// What is past its window, as far as this process has heard, is still kept for it.
+		if m.Part == part && o.relayFate(to, &m) == sendNow {
 			again.Relays = append(again.Relays, m)
 		}
 	}

@@ -171,6 +171,9 @@ func (s *Scope) Resync(peer messages.ID) {
 	}
 }
 
+// Places returns how many Resync looks at.
+func (s *Scope) Places() int { return len(s.places) }
+
 // Due yields, once, each part with the peers that are to repeat their large messages in it.
 func (s *Scope) Due() iter.Seq2[wire.Part, messages.Set] {
 	return func(yield func(wire.Part, messages.Set) bool) {
