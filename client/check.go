@@ -163,6 +163,12 @@ func (k *checker) entry(ctx context.Context, e messages.Entry) error {
 	return nil
 }
 
+// mayBegin reports that a signed head reaches up to next. Else a liar could have a follower wait
+// at honest nodes too, for an index far beyond the log's end.
+func (k *checker) mayBegin(ctx context.Context, next messages.Index) bool {
+	return k == nil || next <= 1 || k.advance(ctx, next-1) == nil && next-1 <= k.head.Last()
+}
+
 // leaf returns an entry's true leaf. Entries that follow each other share a head and a bundle.
 func (k *checker) leaf(ctx context.Context, index messages.Index) (_ tiles.Leaf, err error) {
 	if k.tree == nil || index > k.head.Last() {

@@ -189,3 +189,16 @@ func TestIndexZeroIsNeitherALieNorBelieved(t *testing.T) {
 	require.EqualValues(t, 1, index)
 	require.EqualValues(t, 1, skipped.calls.Load(), "it is asked for no proof")
 }
+
+func TestAFollowerBeginsAtNoMarkBeyondTheSignedLog(t *testing.T) {
+	signed, later := prooftest.NewLog(signers).Grow(3), prooftest.NewLog(signers).Grow(9)
+	for next, want := range map[int]int{4: 4, 5: 1} {
+		mark := says(200, fmt.Sprintf(`{"mark":"idle","next":%d,"ready":true}`+"\n", next))
+		first, _ := scripted(t, 1, mark, (&teller{log: signed, proofs: signed}).ServeHTTP)
+		c := checking(t, &teller{log: later, proofs: later})
+		c.Nodes = append(first.Nodes, c.Nodes...)
+		got, err := collect(c.Read(t.Context(), Query{Follow: true, Limit: 1}))
+		require.NoError(t, err)
+		require.Equal(t, []int{want}, got)
+	}
+}

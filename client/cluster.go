@@ -26,7 +26,8 @@ type Cluster struct {
 	Nodes []Node
 	// Patience is how long a node has to commit an append, or to send a reader the next entry or
 	// word that the log is quiet, before the next node is asked. Zero stands for 10 s. It doubles
-	// after each round of the nodes that brought nothing, up to 8 times as long.
+	// after each round of the nodes that brought nothing, up to 8 times as long. If a call's deadline
+	// comes first, and the node has brought nothing, later calls start at the next node.
 	Patience time.Duration
 	// File, unless empty, is the path of the cluster file, for a log of version 2. Each index that an
 	// append returns, and each entry that is read, is then checked against a head that t+1 members

@@ -33,6 +33,8 @@ type Error struct {
 	First messages.Index `json:"first,omitempty"`
 	// Behind comes with the code "undecided", if this node may just not know yet.
 	Behind bool `json:"behind,omitempty"`
+	// Resume comes with [ErrNotReady] from a follower, and is the [Query.From] to go on with.
+	Resume messages.Index `json:"-"`
 }
 
 func (e *Error) Error() string { return e.Message }

@@ -231,3 +231,12 @@ func TestRefusalsDoNotHideAnUnknownOutcome(t *testing.T) {
 		}
 	}
 }
+
+func TestFollowerWithNoFromKeepsItsPlace(t *testing.T) {
+	for marks, want := range map[string]string{quietMark + unreadyMark: "&from=1", unreadyMark: ""} {
+		c, s := scripted(t, 2, of("a", says(200, marks)), refuses(410, "trimmed"))
+		_, err := collect(c.Read(t.Context(), Query{Follow: true}))
+		require.ErrorIs(t, err, messages.ErrTrimmed)
+		require.Equal(t, "1 /v1/log?follow=true"+want, s.requests()[1])
+	}
+}

@@ -17,7 +17,8 @@ import (
 
 // Query says which entries to read.
 type Query struct {
-	// From is the first index. Zero stands for the first that is kept.
+	// From is the first index. Zero stands for the first that is kept, at the first node that sends
+	// an entry or says that the log is quiet.
 	From messages.Index
 	// Limit, unless zero, is the most entries.
 	Limit uint64
@@ -108,9 +109,10 @@ type logLine struct {
 	Origin messages.ID    `json:"origin"`
 	Value  []byte         `json:"value_base64"`
 
-	Mark    string `json:"mark"`
-	Ready   bool   `json:"ready"`
-	Problem string `json:"problem"`
+	Mark    string         `json:"mark"`
+	Next    messages.Index `json:"next"`
+	Ready   bool           `json:"ready"`
+	Problem string         `json:"problem"`
 
 	Error
 }
@@ -160,8 +162,11 @@ func (r *reading) from(ctx context.Context, n Node, t terms) (got gains, err err
 			if t.stayIfQuiet {
 				silence.renew()
 			}
+			if r.rest.From == 0 && t.checker.mayBegin(ctx, line.Next) {
+				r.rest.From = line.Next // or another request would skip what is trimmed meanwhile
+			}
 		case line.Mark == "idle" && t.leaveUnready:
-			return got, &Error{Code: "not_ready", Message: fmt.Sprintf("%v: %s", ErrNotReady, line.Problem)}
+			return got, &Error{Code: "not_ready", Message: fmt.Sprintf("%v: %s", ErrNotReady, line.Problem), Resume: r.rest.From}
 		case line.Mark != "":
 		case line.Index == 0 || line.Value == nil:
 			return got, n.strange("200 OK")

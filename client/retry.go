@@ -28,7 +28,7 @@ func (c *Cluster) retry(ctx context.Context, oneRound bool, try func(at int, pat
 	var round []error // the last failure at each node, since the last progress
 	at := int(c.current.Load())
 	for failures, fruitless := 0, 0; ; {
-		rounds := failures / n
+		rounds, next, inTime := failures/n, (at+1)%n, ctx.Err() == nil
 		progress, err := try(at, cmp.Or(c.Patience, defaultPatience)<<min(rounds, 3))
 		if err == nil || final(err) {
 			return err
@@ -46,11 +46,15 @@ func (c *Cluster) retry(ctx context.Context, oneRound bool, try func(at int, pat
 		if failures++; failures%n == 0 {
 			pause(ctx, min(firstPause<<min(rounds, 10), longestPause))
 		}
+		// A deadline counts against the node, or callers with less time than the patience would never
+		// leave a frozen one. Those that fail together move on by one node, not by one each.
+		if ctx.Err() == nil || inTime && !progress && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+			c.current.CompareAndSwap(int64(at), int64(next))
+		}
 		if ctx.Err() != nil {
 			return errors.Join(fmt.Errorf("%w; the last try: %w", ctx.Err(), err), errors.Join(agreed(round, n)...))
 		}
-		at = (at + 1) % n
-		c.current.Store(int64(at))
+		at = next
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"iter"
 	"net/http"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -58,4 +59,56 @@ func TestHowLongAFollowerBearsSilence(t *testing.T) {
 			require.Equal(t, c.cluster, lasts((&Cluster{Nodes: []Node{n, n}}).Read), name)
 		})
 	}
+}
+
+func TestADeadlineLeavesAFrozenNode(t *testing.T) {
+	file := signers.File(t)
+	frozen := func() *Cluster {
+		c := &Cluster{File: file}
+		for range 4 {
+			c.Nodes = append(c.Nodes, Node{Address: "127.0.0.1:1", Transport: saysOnly("")})
+		}
+		return c
+	}
+	read := func(ctx context.Context, c *Cluster) { _, _ = collect(c.Read(ctx, Query{Follow: true})) }
+	for name, call := range map[string]func(context.Context, *Cluster){
+		"Append":    func(ctx context.Context, c *Cluster) { _, _ = c.Append(ctx, "", nil) },
+		"AppendAll": func(ctx context.Context, c *Cluster) { _, _ = c.AppendAll(ctx, make([]messages.Item, 1)) },
+		"Receipt":   func(ctx context.Context, c *Cluster) { _, _ = c.Receipt(ctx, 1, nil) },
+		"Read":      read,
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			c := frozen()
+			ctx, cancel := context.WithCancel(t.Context())
+			time.AfterFunc(time.Second, cancel)
+			call(ctx, c)
+			require.Zero(t, c.current.Load(), "%s: a cancel says nothing of the node", name)
+
+			ctx, cancel = context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			var callers sync.WaitGroup
+			for range 3 {
+				callers.Go(func() { call(ctx, c) })
+			}
+			callers.Wait()
+			require.EqualValues(t, 1, c.current.Load(), name)
+			call(ctx, c)
+			require.EqualValues(t, 1, c.current.Load(), "%s: nor does a deadline that had passed before", name)
+		})
+	}
+	synctest.Test(t, func(t *testing.T) {
+		c := frozen()
+		c.Nodes[0].Transport = saysOnly(quietMark)
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		read(ctx, c)
+		require.Zero(t, c.current.Load(), "a quiet node is not frozen")
+	})
+}
+
+// saysOnly is a [fallsSilent] for any number of requests at once. If empty, it begins no answer.
+type saysOnly string
+
+func (s saysOnly) RoundTrip(r *http.Request) (*http.Response, error) {
+	return (&fallsSilent{answers: len(s), text: string(s)}).RoundTrip(r)
 }

@@ -133,6 +133,9 @@ func (c *readCommand) Run(ctx context.Context, con console) error {
 				warned = err.Error()
 				fmt.Fprintf(con.err, "cluster-node: still following, but this node may lack entries: %s\n", displayed(warned))
 			}
+			if unready, ok := errors.AsType[*client.Error](err); ok && query.From == 0 {
+				query.From = unready.Resume
+			}
 			if err := pause(ctx, unreadyPause); err != nil {
 				return err
 			}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -8,6 +9,7 @@ import (
 	"net/http"
 	"os"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -66,6 +68,21 @@ func TestAFollowerIsToldOfANodeThatIsCutOffAndGoesOn(t *testing.T) {
 	require.Equal(t, exitOK, code)
 	require.Equal(t, "7\ta\n8\tb\n", stdout)
 	require.Equal(t, "cluster-node: still following, but this node may lack entries: not ready: it is alone\n", stderr)
+}
+
+func TestAFollowerThatHasHadNoEntryKeepsItsPlace(t *testing.T) {
+	var asked atomic.Int64
+	flags := serving(t, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Shun-Marks", "true")
+		if asked.Add(1) == 1 {
+			fmt.Fprintln(w, `{"mark":"idle","next":7,"ready":true}`+"\n"+`{"mark":"idle","next":7,"ready":false}`)
+			return
+		}
+		fmt.Fprintf(w, `{"index":%s,"value_base64":"YQ=="}`+"\n", cmp.Or(r.URL.Query().Get("from"), "99"))
+	})
+	code, stdout, _ := cli(t, "read --follow --limit 1 "+flags)
+	require.Equal(t, exitOK, code)
+	require.Equal(t, "7\ta\n", stdout)
 }
 
 func TestConditionAsText(t *testing.T) {
