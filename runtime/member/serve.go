@@ -39,6 +39,8 @@ func (m *Member) Handler(routes http.Handler) http.Handler {
 // Serve answers clients with [Member.Handler], at the address in node.toml, and by HTTPS if that
 // names a certificate. When the context ends or the member stops, it closes the member and returns
 // what [Member.Close] does. Call it once.
+//
+// A connection that a route hijacks is the program's to bound and to close.
 func (m *Member) Serve(ctx context.Context, routes http.Handler) error {
 	server := &http.Server{
 		Handler:           m.Handler(routes),

@@ -79,6 +79,7 @@ func NewListener(l net.Listener, most int) *Listener {
 func (l *Listener) Requests() int { return int(l.requests.most) }
 
 // Serve runs a server on the listener. It takes over the server's hooks for connections.
+// One that a handler hijacks no longer counts, since the server does not tell when it closes.
 func (l *Listener) Serve(server *http.Server) error {
 	next := server.Handler
 	server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { l.admit(w, r, next) })
@@ -86,7 +87,7 @@ func (l *Listener) Serve(server *http.Server) error {
 		return context.WithValue(ctx, placeKey{}, &place{conn: conn})
 	}
 	server.ConnState = func(conn net.Conn, state http.ConnState) {
-		if state == http.StateClosed {
+		if state == http.StateClosed || state == http.StateHijacked {
 			l.forget(conn)
 		}
 	}
@@ -162,10 +163,10 @@ func (l *Listener) dismiss(c *connection) {
 func (l *Listener) forget(conn net.Conn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if c := l.conns[conn]; c != nil {
+	if c := l.conns[conn]; c != nil && c.idle != nil {
 		l.idle.Remove(c.idle)
-		delete(l.conns, conn)
 	}
+	delete(l.conns, conn)
 	select {
 	case l.changed <- struct{}{}:
 	default:

@@ -149,3 +149,25 @@ func TestSilentHTTPSClientDoesNotHoldUpTheNext(t *testing.T) {
 		require.NoError(t, server.Close())
 	})
 }
+
+func TestHijackedConnectionsHoldNoPlace(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const most = spareConns + 1
+		port, taken := &backlog{waiting: make(chan net.Conn, 1)}, make(chan net.Conn)
+		server := &http.Server{ReadHeaderTimeout: time.Hour, Handler: http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			conn, _, _ := http.NewResponseController(w).Hijack()
+			taken <- conn
+		})}
+		go NewListener(port, most).Serve(server) //nolint:errcheck // It ends with Close.
+		status, live := port.get("/socket"), <-taken
+		for range 2 * most {
+			synctest.Wait()
+			port.get("/socket")
+			require.NoError(t, (<-taken).Close())
+		}
+		_, err := io.WriteString(live, "HTTP/1.1 204 No Content\r\n\r\n")
+		require.NoError(t, err, "it was evicted, though only two were open at once")
+		require.Equal(t, http.StatusNoContent, <-status)
+		require.NoError(t, server.Close())
+	})
+}
