@@ -96,6 +96,7 @@ func TestHTTPSIsRenewedWithNoRestart(t *testing.T) {
 		require.NoError(t, os.WriteFile(filepath.Join(s.Dir, file), data, 0o600))
 	}
 	oldCert, oldKey, trustsOld := newCertificate(t)
+	trustsOld.ClientSessionCache = tls.NewLRUClientSessionCache(1) // A session must not outlast its certificate.
 	newCert, newKey, trustsNew := newCertificate(t)
 	write("api.crt", oldCert)
 	write("api.key", newKey)
@@ -119,6 +120,9 @@ func TestHTTPSIsRenewedWithNoRestart(t *testing.T) {
 	require.Equal(t, http.StatusBadRequest, get(t, nil, "http://"+s.API+"/healthz", ""))
 	write("api.crt", newCert)
 	require.Equal(t, []int{200, 0, 0}, statuses(), "halfway, the old pair stays")
+	_, err = owner.Status(t.Context())
+	require.ErrorContains(t, err, "are not a certificate and its key")
+	require.NotContains(t, err.Error(), "is it running?")
 	write("api.key", newKey)
 	require.Equal(t, []int{0, 200, 200}, statuses())
 

@@ -103,7 +103,8 @@ func Client(dir string) (client.Node, error) {
 	if s.TLSCert != "" {
 		node.Address = "https://" + node.Address
 		node.Transport = &http.Transport{
-			TLSClientConfig: certs.ForOwner(f.Resolve(s.TLSCert)), ExpectContinueTimeout: time.Second, IdleConnTimeout: 30 * time.Second,
+			TLSClientConfig:       certs.ForOwner(f.Resolve(s.TLSCert), f.Resolve(s.TLSKey)),
+			ExpectContinueTimeout: time.Second, IdleConnTimeout: 30 * time.Second,
 		}
 	}
 	node.Token, err = f.Token()

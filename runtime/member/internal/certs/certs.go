@@ -33,8 +33,9 @@ func ForServer(certPath, keyPath string, log *slog.Logger) (*tls.Config, error) 
 	if err := p.load(); err != nil {
 		return nil, err
 	}
-	// The API's limits count on one request at a time for each connection.
-	return &tls.Config{GetCertificate: p.get, NextProtos: []string{"http/1.1"}}, nil
+	// The API's limits count on one request at a time for each connection. A resumed session would
+	// go on under the certificate that it began with.
+	return &tls.Config{GetCertificate: p.get, NextProtos: []string{"http/1.1"}, SessionTicketsDisabled: true}, nil
 }
 
 func (p *pair) get(*tls.ClientHelloInfo) (*tls.Certificate, error) {
@@ -74,19 +75,32 @@ func (p *pair) load() error {
 
 // ForOwner returns a configuration that trusts a server only if it has the certificate that a
 // file holds at that time. So a program on the node's host can dial it under any name.
-func ForOwner(certPath string) *tls.Config {
+func ForOwner(certPath, keyPath string) *tls.Config {
 	return &tls.Config{InsecureSkipVerify: true, VerifyConnection: func(s tls.ConnectionState) error {
-		text, err := os.ReadFile(certPath)
-		if err != nil {
-			return err
+		err := holds(certPath, s.PeerCertificates[0].Raw)
+		if err == nil {
+			return nil
 		}
-		block, rest := pem.Decode(text)
-		for block != nil && block.Type != "CERTIFICATE" {
-			block, rest = pem.Decode(rest)
+		files := pair{certPath: certPath, keyPath: keyPath, log: slog.New(slog.DiscardHandler)}
+		if cause := files.load(); cause != nil {
+			err = fmt.Errorf("%w; if a renewal is half done, finish it, since the node keeps its last certificate until then: %w", err, cause)
 		}
-		if block == nil || !slices.Equal(block.Bytes, s.PeerCertificates[0].Raw) {
-			return fmt.Errorf("the server's certificate is not the one in %s", certPath)
-		}
-		return nil
+		return &tls.CertificateVerificationError{UnverifiedCertificates: s.PeerCertificates, Err: err}
 	}}
+}
+
+// holds returns an error unless a file's first certificate is the one that was served.
+func holds(certPath string, served []byte) error {
+	text, err := os.ReadFile(certPath)
+	if err != nil {
+		return err
+	}
+	block, rest := pem.Decode(text)
+	for block != nil && block.Type != "CERTIFICATE" {
+		block, rest = pem.Decode(rest)
+	}
+	if block == nil || !slices.Equal(block.Bytes, served) {
+		return fmt.Errorf("the server's certificate is not the one in %s", certPath)
+	}
+	return nil
 }
