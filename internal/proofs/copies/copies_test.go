@@ -309,6 +309,8 @@ func TestNothingLeavesTheFolder(t *testing.T) {
 	require.NoError(t, err)
 	defer func() { require.NoError(t, folder.Close()) }()
 	l := prooftest.NewLog(four).Grow(3)
+	_, err = copies.Update(t.Context(), folder, four.Trust(), hangUp{l}, copies.Options{})
+	require.Error(t, err)
 	for name, cause := range map[string]string{"values": "symbolic link", "node.key": "neither empty nor a copy"} {
 		require.NoError(t, os.Symlink(outside, filepath.Join(dir, name)))
 		_, err = copies.Update(t.Context(), folder, four.Trust(), l, copies.Options{})

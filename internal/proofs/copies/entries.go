@@ -3,6 +3,7 @@ package copies
 import (
 	"context"
 	"errors"
+	"fmt"
 	"iter"
 
 	"github.com/shunbft/shun/internal/proofs/files"
@@ -87,6 +88,9 @@ func Check(ctx context.Context, in files.Reader, trust notes.Trust) (Summary, er
 		if err != nil {
 			return Summary{}, err
 		}
+	}
+	if err := findLink(in); err != nil {
+		return Summary{}, fmt.Errorf("%w: put what it leads to in its place, or remove it", err)
 	}
 	for name, err := range c.strays(ctx) {
 		if err != nil {

@@ -29,6 +29,9 @@ import (
 const (
 	headFile       = "checkpoint"
 	unfinishedFile = "unfinished"
+	comingState    = "state/new"
+	// firstMark is what unfinishedFile holds during a copy's first update.
+	firstMark = "first\n"
 	// maxManifest holds thousands of gaps.
 	maxManifest = 16 << 20
 	// pieceBytes is the length at which a file of values ends, so that an update rewrites little.

@@ -77,6 +77,7 @@ func TestAnUpdateChangesNothingThroughALink(t *testing.T) {
 		require.NoError(t, err)
 		update(t, unsynced{disk}, l)
 		require.NoError(t, link.plant(link.to, filepath.Join(dir, link.name)))
+		l.Checkpoint, l.Holders = &messages.Checkpoint{Index: 300}, []messages.ID{1, 2}
 		if _, err = copies.Update(t.Context(), unsynced{disk}, four.Trust(), l.Grow(513), copies.Options{}); link.refused {
 			require.ErrorContains(t, err, link.name+" is a symbolic link")
 		} else {

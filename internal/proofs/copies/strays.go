@@ -3,9 +3,12 @@ package copies
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"iter"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/shunbft/shun/internal/proofs/files"
@@ -13,17 +16,21 @@ import (
 	"github.com/shunbft/shun/internal/proofs/tiles"
 )
 
+// dataDirs are the folders whose files come and go.
+var dataDirs = []string{"manifest", "state", "tile", "values"}
+
 // strays yields the files that lie among the copy's and are no part of it. Nothing vouches for
 // those, yet a web server would publish them. It may miss one unless all entries have been read.
+// A file that it cannot judge comes with an error.
 func (c *Copy) strays(ctx context.Context) iter.Seq2[string, error] {
 	return func(yield func(string, error) bool) {
-		for _, dir := range []string{"manifest", "state", "tile", "values"} {
+		for _, dir := range dataDirs {
 			for name, err := range c.in.Walk(dir) {
 				var needed bool
 				if err = cmp.Or(err, ctx.Err()); err == nil {
 					needed, err = c.needs(name)
 				}
-				if !needed && !yield(name, err) || err != nil {
+				if !needed && !yield(name, err) {
 					return
 				}
 			}
@@ -79,23 +86,70 @@ func (c *Copy) needsPiece(n uint64, name string) (bool, error) {
 	return false, nil
 }
 
-// sweep removes what updates that were cut short have left. It spares names that none makes.
+// sweep removes what updates that were cut short have left. It spares what it cannot judge, which
+// [Check] names: the files of a damaged bundle, or all if a link may lead to any.
 func sweep(ctx context.Context, in files.Folder, trust notes.Trust) error {
+	if errors.Is(findLink(in), files.ErrLink) {
+		return nil
+	}
 	c, err := open(in, trust)
 	if err != nil {
 		return err
 	}
-	for name, err := range c.strays(ctx) {
-		if err != nil {
+	for name, doubt := range c.strays(ctx) {
+		if err := ctx.Err(); err != nil {
 			return err
 		}
-		_, notTile := tiles.ParsePath(name)
-		_, isPiece := bundleOf(name)
-		if dir := path.Dir(name); notTile == nil || isPiece && path.Ext(name) != "" || dir == "manifest" || dir == "state" {
+		if doubt == nil && made(name) {
 			if err := in.RemoveAll(name); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// findLink returns the error for the first symbolic link among a copy's files.
+func findLink(in files.Reader) error {
+	for _, top := range append([]string{headFile, "committees"}, dataDirs...) {
+		for _, err := range in.Walk(top) {
+			if errors.Is(err, files.ErrLink) {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// made reports whether an update makes files of this name in dataDirs. It removes no others.
+func made(name string) bool {
+	if n, ok := bundleOf(name); ok {
+		var from, to uint64
+		_, err := fmt.Sscanf(path.Ext(name), ".%d-%d", &from, &to)
+		return err == nil && from < to && to <= tiles.Width && name == pieceFile(n*tiles.Width+from, n*tiles.Width+to)
+	}
+	whole := strings.TrimSuffix(name, ".new")
+	size, _ := strconv.ParseUint(path.Base(whole), 10, 64)
+	digest, _ := notes.ParseDigest(path.Base(name))
+	_, notTile := tiles.ParsePath(name)
+	return notTile == nil || whole == manifestFile(size) || name == stateFile(notes.State{Digest: digest}) || name == comingState
+}
+
+// remove removes a file or a folder of an update's, but for what others have put there.
+func remove(in files.Folder, name string) error {
+	spared := false
+	for file, err := range in.Walk(name) {
+		if err != nil && !errors.Is(err, files.ErrLink) {
+			return err
+		}
+		if !made(file) {
+			spared = true
+		} else if err := in.RemoveAll(file); err != nil {
+			return err
+		}
+	}
+	if spared {
+		return nil
+	}
+	return in.RemoveAll(name)
 }

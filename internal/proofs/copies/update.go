@@ -88,7 +88,11 @@ func Update(ctx context.Context, to files.Folder, trust notes.Trust, from Source
 }
 
 // begin comes before a write. It is not synced: without it, a stray is still named by [Check].
+// A first update's is, since only that tells its files from a copy that has lost its head.
 func (u *update) begin() error {
+	if u.old == nil {
+		return markFirst(u.to)
+	}
 	file, err := u.to.Create(unfinishedFile)
 	if err != nil {
 		return err
@@ -123,6 +127,9 @@ func openOrBegin(to files.Folder, trust notes.Trust, names []string) (*Copy, err
 		if !slices.Contains([]string{"committees", "manifest", "tile", "values", "state", headFile + ".new", unfinishedFile, "lost+found"}, name) {
 			return nil, fmt.Errorf("the folder is neither empty nor a copy: it holds %q", name)
 		}
+	}
+	if err := checkHeadless(to, names); err != nil {
+		return nil, err
 	}
 	if err := checkCommittees(to, trust); !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
@@ -171,19 +178,21 @@ func (u *update) writeState(ctx context.Context, s notes.State) error {
 		return err
 	}
 	defer func() { _ = body.Close() }()
-	if err := errors.Join(u.begin(), u.batch.Dir("state")); err != nil {
+	if err := u.begin(); err != nil {
+		return err
+	}
+	if err := u.batch.Dir("state"); err != nil {
 		return err
 	}
 	// Under another name, since a false note may give the digest of the checkpoint that the copy has.
-	const coming = "state/new"
-	file, err := u.to.Create(coming)
+	file, err := u.to.Create(comingState)
 	if err != nil {
 		return err
 	}
 	if err := errors.Join(copyState(file, body, s), file.Sync(), file.Close()); err != nil {
-		return errors.Join(err, u.to.RemoveAll(coming))
+		return errors.Join(err, u.to.RemoveAll(comingState))
 	}
-	return u.to.Rename(coming, stateFile(s))
+	return u.to.Rename(comingState, stateFile(s))
 }
 
 // commit writes the manifest, moves the head, and removes what the copy no longer needs.
@@ -218,12 +227,14 @@ func (u *update) commit() error {
 	for _, dir := range []string{"manifest", "state"} {
 		names, _ := u.to.List(dir) // a copy may have no state
 		for _, name := range names {
-			unneeded = append(unneeded, path.Join(dir, name))
+			if name = path.Join(dir, name); made(name) {
+				unneeded = append(unneeded, name)
+			}
 		}
 	}
 	for _, name := range append(unneeded, u.replaced) {
 		if name != "" && !slices.Contains(keep, name) {
-			if err := u.to.RemoveAll(name); err != nil {
+			if err := remove(u.to, name); err != nil {
 				return err
 			}
 		}

@@ -35,8 +35,12 @@ type Folder interface {
 type Reader interface {
 	Open(name string) (Readable, error)
 	// Walk yields the names of all in and below a folder, but folders. There may be no such folder.
+	// It does not follow a symbolic link, but yields it with [ErrLink].
 	Walk(dir string) iter.Seq2[string, error]
 }
+
+// ErrLink is wrapped by the error for a symbolic link.
+var ErrLink = errors.New("is a symbolic link")
 
 // Readable is a file that is open to read.
 type Readable interface {
@@ -85,7 +89,14 @@ func (d *Disk) Open(name string) (Readable, error) {
 // Walk implements [Reader].
 func (d *Disk) Walk(dir string) iter.Seq2[string, error] {
 	return func(yield func(string, error) bool) {
+		if info, err := d.root.Lstat(dir); err == nil && info.Mode()&fs.ModeSymlink != 0 {
+			yield(dir, fmt.Errorf("%s %w", dir, ErrLink))
+			return
+		}
 		_ = fs.WalkDir(d.root.FS(), dir, func(name string, entry fs.DirEntry, err error) error {
+			if err == nil && entry.Type()&fs.ModeSymlink != 0 {
+				err = fmt.Errorf("%s %w", name, ErrLink)
+			}
 			if errors.Is(err, fs.ErrNotExist) || err == nil && entry.IsDir() || yield(name, err) {
 				return nil
 			}
@@ -107,7 +118,7 @@ func (d *Disk) refuseLinks(name string) error {
 	case err != nil:
 		return err
 	case info.Mode()&fs.ModeSymlink != 0:
-		return fmt.Errorf("%s is a symbolic link, and nothing is written through one", name)
+		return fmt.Errorf("%s %w, and nothing is written through one", name, ErrLink)
 	case info.IsDir():
 		d.direct.Store(name, true)
 	}
