@@ -9,6 +9,8 @@
 //     the same reason. So no t members can stop a sound one. A peer that agrees again no longer
 //     counts, or faults that were mended long ago would add up. At t = 0 one damaged peer could
 //     stop all, so there a difference is only reported.
+//   - Even on a quiet log, a peer is asked for as long as it counts, and once whenever it has asked
+//     about a size that did not come.
 //   - A peer's last place for a question is kept for a round that reaches n-t members. Of those,
 //     t+1 are honest, so heads come however far the peers are out of step.
 //   - No rule waits for any one peer, so t liars delay no head.
@@ -57,6 +59,7 @@ type Collector struct {
 	differ map[messages.ID]bool
 	// against has the first difference of each peer that has not agreed since.
 	against map[messages.ID]Difference
+	ahead   map[messages.ID]bool
 }
 
 type round struct {
@@ -70,7 +73,7 @@ type round struct {
 func New(committee notes.Committee, self messages.ID) *Collector {
 	return &Collector{
 		committee: committee, self: self, rounds: map[uint64]*round{}, open: map[messages.ID]int{},
-		differ: map[messages.ID]bool{}, against: map[messages.ID]Difference{},
+		differ: map[messages.ID]bool{}, against: map[messages.ID]Difference{}, ahead: map[messages.ID]bool{},
 	}
 }
 
@@ -79,16 +82,24 @@ func (c *Collector) Settled(size uint64) bool {
 	return c.latest != nil && c.latest.Statement.Size >= size
 }
 
+// Doubts reports whether some peer is to be asked even about a head that is settled.
+func (c *Collector) Doubts() bool { return len(c.against)+len(c.ahead) > 0 }
+
+// Ahead notes that a peer has asked about a size that this member has not reached. If the peer's log
+// is wrong, only a question at a smaller size can show it that.
+func (c *Collector) Ahead(peer messages.ID) { c.ahead[peer] = true }
+
 // Differing returns the peers that have signed another root than this member, by rising id.
 func (c *Collector) Differing() []messages.ID { return slices.Sorted(maps.Keys(c.differ)) }
 
 // Ask takes the member's own head, which is no smaller than the last. The same one again asks
-// those peers whose question has failed.
+// the peers in doubt and, until it is settled, those whose question has failed.
 func (c *Collector) Ask(own notes.SignedHead) (out Outcome) {
 	before := c.asked
 	c.asked = own.Statement.Size
 	c.forget(before)
 	r := c.rounds[c.asked]
+	needed := r == nil || !c.Settled(c.asked)
 	if r == nil {
 		r = &round{own, own, map[messages.ID]bool{}, map[messages.ID]bool{}}
 		c.rounds[c.asked] = r
@@ -96,7 +107,10 @@ func (c *Collector) Ask(own notes.SignedHead) (out Outcome) {
 	}
 	places := c.places(r)
 	for _, m := range c.committee.Members {
-		if m.ID != c.self && !r.open[m.ID] && !r.answered[m.ID] && c.open[m.ID] < places {
+		_, counts := c.against[m.ID]
+		due := needed && !r.answered[m.ID] || counts || c.ahead[m.ID]
+		if due && m.ID != c.self && !r.open[m.ID] && c.open[m.ID] < places {
+			delete(c.ahead, m.ID)
 			r.open[m.ID] = true
 			c.open[m.ID]++
 			out.Ask = append(out.Ask, m.ID)

@@ -160,3 +160,29 @@ func TestLiarsStopNobodyAndDelayNoHead(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyPeersInDoubtAreAskedAboutASettledHead(t *testing.T) {
+	c, own := New(seven.Committee, 1), head(1, 5, 0)
+	c.Ask(own)
+	answer(t, c, 2, 5, 0)
+	answer(t, c, 3, 5, 0)
+	c.Unanswered(4, 5)
+	require.False(t, c.Doubts())
+	answer(t, c, 5, 5, 1)
+	c.Ahead(3)
+	require.Equal(t, []messages.ID{3, 5}, c.Ask(own).Ask)
+	c.Unanswered(3, 5)
+	c.Unanswered(5, 5)
+	require.Equal(t, []messages.ID{5}, c.Ask(own).Ask)
+	answer(t, c, 5, 5, 0)
+	require.False(t, c.Doubts())
+}
+
+func TestAPeerThatIsAskedAgainSignsOnce(t *testing.T) {
+	c := New(seven.Committee, 1)
+	c.Ask(head(1, 5, 0))
+	answer(t, c, 2, 5, 0)
+	c.Ahead(2)
+	require.Equal(t, []messages.ID{2}, c.Ask(head(1, 5, 0)).Ask)
+	require.Nil(t, answer(t, c, 2, 5, 0).Head)
+}

@@ -74,11 +74,12 @@ func (n *Notary) wake() {
 	}
 }
 
-// ask sees to it that questions are out for a head of at least a size, unless there is one.
+// ask sees to it that questions are out for a head of at least a size, unless there is one, and
+// to the peers in doubt.
 func (n *Notary) ask(size uint64) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if n.collector.Settled(size) {
+	if n.collector.Settled(size) && !n.collector.Doubts() {
 		return
 	}
 	if n.own == nil || n.own.Statement.Size < size {
@@ -161,6 +162,9 @@ func (n *Notary) answerHead(_ context.Context, from messages.ID, question []byte
 	ctx, cancel := context.WithTimeout(n.life, patience)
 	defer cancel()
 	if err := n.reach(ctx, theirs.Statement.Size); err != nil {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		n.collector.Ahead(from)
 		return nil, err
 	}
 	own, err := n.sign(theirs.Statement.Size)
