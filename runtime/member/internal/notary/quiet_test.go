@@ -21,7 +21,7 @@ type answerer = func(context.Context, messages.ID, []byte) ([]byte, error)
 // network joins notaries in a synctest bubble, and counts their questions.
 type network struct {
 	answerers sync.Map
-	mute      atomic.Int64 // the member whose questions fail
+	deaf      atomic.Bool // questions to member 1 fail
 	questions atomic.Int64
 }
 
@@ -36,7 +36,7 @@ func (p port) Ask(ctx context.Context, to messages.ID, _ string, question []byte
 	p.questions.Add(1)
 	stored, _ := p.answerers.Load(to)
 	answer, up := stored.(answerer)
-	if !up || p.mute.Load() == int64(p.id) {
+	if !up || to == 1 && p.deaf.Load() {
 		return nil, errors.New("down")
 	}
 	var text []byte
@@ -107,11 +107,10 @@ func TestAMendedPeerStopsCountingOnAQuietLog(t *testing.T) {
 		truth := prooftest.NewLog(four).Grow(9)
 		w, members := quiet(t, truth, 1, 3, 4)
 		require.ErrorIs(t, end(w.join(t, 2, fork(9))), errDiverged)
-		w.mute.Store(2)
+		w.deaf.Store(true)
 		w.join(t, 2, truth)
 		require.NoError(t, end(members[1]))
 
-		w.mute.Store(0)
 		_, err := members[1].answerHead(t.Context(), 4, fork(5).At(5, 4).Text())
 		require.NoError(t, err)
 		require.NoError(t, end(members[1]), "one liar stops nobody")
