@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"crypto/x509"
@@ -76,6 +77,7 @@ func (s *Shun) Flood(ctx context.Context, flood Flood, during func() error) (sen
 
 func (s *Shun) impersonate(ctx context.Context, self int) (*transport.Link, error) {
 	cfg := transport.Config{Cluster: transport.Cluster{Committee: messages.CommitteeOf(s.N), Sharing: messages.SharingDirect}}
+	cfg.Cluster.LogVersion = messages.LogVersion(cmp.Or(s.LogVersion, 2))
 	for i := range s.N {
 		key, err := readKey(s.file(i, "node.key"))
 		if err != nil {
