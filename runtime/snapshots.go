@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math/bits"
+	"slices"
 	"time"
 
 	"github.com/shunbft/shun/messages"
@@ -14,22 +15,31 @@ import (
 
 // A snapshot goes to and from the store in parts, so that no copy of a large state is in memory.
 // The machine is held up only while more than maxParts wait for the disk.
-const partSize, maxParts = 1 << 20, 4
+const partSize, maxParts = 1 << 20, 2
 
 // snapshotWriter gives a log the snapshot after an entry.
 type snapshotWriter struct {
-	ctx     context.Context
-	log     *Log
-	part    messages.SaveSnapshot
-	replies []chan messages.Reply
-	err     error
+	ctx  context.Context
+	log  *Log
+	part messages.SaveSnapshot
+	sent []sentPart
+	err  error
+}
+
+// sentPart is under way. The log keeps its bytes until it replies.
+type sentPart struct {
+	data  []byte
+	reply chan messages.Reply
 }
 
 func (w *snapshotWriter) Write(data []byte) (n int, err error) {
 	for w.err == nil && n < len(data) {
 		if len(w.part.Snapshot) == partSize {
 			w.send(true)
-			w.wait(maxParts)
+			if w.part.Snapshot = w.wait(maxParts); w.err != nil {
+				break
+			}
+			w.part.Snapshot = slices.Grow(w.part.Snapshot, partSize)
 		}
 		taken := min(len(data)-n, partSize-len(w.part.Snapshot))
 		w.part.Snapshot, n = append(w.part.Snapshot, data[n:n+taken]...), n+taken
@@ -38,19 +48,19 @@ func (w *snapshotWriter) Write(data []byte) (n int, err error) {
 }
 
 func (w *snapshotWriter) send(more bool) {
-	replies := make(chan messages.Reply, 1)
-	w.part.More, w.replies = more, append(w.replies, replies)
-	w.log.node.process.Submit(w.ctx, w.part, func(r messages.Reply) { replies <- r })
-	if w.part.Offset += uint64(len(w.part.Snapshot)); more {
-		w.part.Snapshot = make([]byte, 0, partSize)
-	}
+	reply := make(chan messages.Reply, 1)
+	w.part.More, w.sent = more, append(w.sent, sentPart{w.part.Snapshot, reply})
+	w.log.node.process.Submit(w.ctx, w.part, func(r messages.Reply) { reply <- r })
+	w.part.Offset += uint64(len(w.part.Snapshot))
 }
 
-// wait waits until at most so many parts are under way.
-func (w *snapshotWriter) wait(parts int) {
-	for ; w.err == nil && len(w.replies) > parts; w.replies = w.replies[1:] {
-		_, w.err = await[messages.Done](w.ctx, w.log.node, w.replies[0])
+// wait waits until at most so many parts are under way, and returns a buffer that is free again, if any.
+func (w *snapshotWriter) wait(parts int) (free []byte) {
+	for ; w.err == nil && len(w.sent) > parts; w.sent = slices.Delete(w.sent, 0, 1) {
+		_, w.err = await[messages.Done](w.ctx, w.log.node, w.sent[0].reply)
+		free = w.sent[0].data[:0]
 	}
+	return free
 }
 
 // snapshot gives the log the snapshot that is due, or skips it if there is no time for it.
