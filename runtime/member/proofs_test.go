@@ -273,6 +273,9 @@ func TestCopiesOfARunningAStoppedAndAMendedMemberAreEqual(t *testing.T) {
 	site := newSites(t, Plan{Members: 1, Keep: 1024})[0]
 	s, running, stopped, mended := serveSite(t, site), t.TempDir(), t.TempDir(), t.TempDir()
 	s.fill(t, 1, 900)
+	// A checkpoint's snapshot is stored before the next entry is applied.
+	s.fill(t, 901, 901)
+	s.requireReceipt(t, verifier(t, site), 901)
 	require.NoError(t, s.Copy(t.Context(), clusterFile(site), running, client.CopyOptions{}))
 	_, err := CopyStopped(t.Context(), site.Dir, stopped, client.CopyOptions{})
 	require.ErrorIs(t, err, ErrTemporary)
