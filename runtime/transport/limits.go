@@ -60,6 +60,9 @@ func maxFrame(c messages.Committee) int { return max(wire.MaxPacket(c), int(fram
 // Half of it is kept, and that must hold the largest packet.
 func maxBacklog(c messages.Committee) weight { return 24<<20 + 2*weight(wire.MaxPacket(c)) }
 
+// awayShare is the inverse of the part of that which waits for a peer whose call has ended.
+const awayShare = 4
+
 const (
 	// handshakeTimeout bounds the time from dialling to being welcome.
 	handshakeTimeout = 10 * time.Second

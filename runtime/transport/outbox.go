@@ -13,9 +13,10 @@ import (
 type outbox struct {
 	// ready is raised when take may have something new.
 	ready signal
-	limit weight
+	most  weight
 
 	mu            sync.Mutex
+	limit         weight         // most, or less between calls
 	flying        [][]dmm.Packet // frames sent on this call, oldest first
 	waiting       []dmm.Packet
 	flyingWeight  weight
@@ -28,7 +29,7 @@ type outbox struct {
 }
 
 func newOutbox(limit weight) *outbox {
-	return &outbox{ready: newSignal(), limit: limit, trimAt: limit}
+	return &outbox{ready: newSignal(), most: limit, limit: limit, trimAt: limit}
 }
 
 func (o *outbox) push(p dmm.Packet) {
@@ -92,6 +93,9 @@ func (o *outbox) nextTrim() weight { return max(o.limit, o.waitingWeight+o.waiti
 func (o *outbox) take() (frame []dmm.Packet, resync bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	if o.limit < o.most {
+		o.limit, o.trimAt = o.most, max(o.trimAt, o.most)
+	}
 	if o.flyingWeight >= window {
 		return nil, false
 	}
@@ -132,7 +136,8 @@ func (o *outbox) acknowledge(frames uint64) error {
 	return nil
 }
 
-// rewind ends a call: what it left unacknowledged is first in line for the next.
+// rewind ends a call: what it left unacknowledged is first in line for the next. Until then
+// less is kept, since a peer that is away for long fetches what it has missed.
 func (o *outbox) rewind() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -141,6 +146,8 @@ func (o *outbox) rewind() {
 	}
 	o.waitingWeight += o.flyingWeight
 	o.flying, o.flyingWeight, o.acked = nil, 0, 0
+	o.limit = o.most / awayShare
+	o.trimAt = min(o.trimAt, o.limit)
 }
 
 func (o *outbox) measure() (packets, bytes int, dropped uint64) {

@@ -131,3 +131,21 @@ func TestUnpackedPacketsDoNotPinTheirFrame(t *testing.T) {
 	require.Equal(t, [][]byte{[]byte("one"), {}, []byte("three")}, packets)
 	require.Equal(t, 8+3*packetCharge, cost)
 }
+
+func TestLessExpendableMailWaitsBetweenCalls(t *testing.T) {
+	const most = 64
+	p := dmm.Packet{Data: make([]byte, 2*maxAnswer)}
+	o := newOutbox(most * weigh(p.Data))
+	peak := func() (packets int) {
+		for range 2 * most {
+			o.push(p)
+			packets = max(packets, len(o.waiting))
+		}
+		return packets
+	}
+	o.rewind()
+	require.Equal(t, most/awayShare, peak())
+	_, resync := o.take()
+	require.True(t, resync)
+	require.Equal(t, most, peak())
+}
