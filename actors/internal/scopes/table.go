@@ -82,7 +82,7 @@ func New(cfg Config) *Table {
 		t.lobby.Shrink(cfg.Probe.Lobby)
 	}
 	if cfg.Probe.Space > 0 {
-		t.space.Shrink(cfg.Probe.Space)
+		t.space.Resize(cfg.Probe.Space)
 	}
 	t.catchUp = flow.NewCatchUp(cfg.Post, names{t})
 	return t

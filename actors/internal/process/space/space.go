@@ -36,8 +36,8 @@ type Space struct {
 // New returns accounts in which nothing is held.
 func New(c messages.Committee) *Space { return &Space{committee: c, limit: Limit} }
 
-// Shrink lowers the limit, so that a short run can reach it.
-func (s *Space) Shrink(limit int) { s.limit = min(s.limit, limit) }
+// Resize sets the limit, so that a short run can reach it.
+func (s *Space) Resize(limit int) { s.limit = limit }
 
 // Held returns the bytes that count against a peer.
 func (s *Space) Held(peer messages.ID) int { return s.held[peer] }

@@ -23,7 +23,7 @@ func kept(s *Scope, from messages.ID, phase wire.Phase, size int) bool {
 // full returns a scope at n = 7 in which no peer has any space.
 func full() *Scope {
 	all := New(messages.CommitteeOf(7))
-	all.Shrink(0)
+	all.Resize(0)
 	s := all.Scope()
 	return &s
 }

@@ -48,6 +48,8 @@ type Config struct {
 	Journal *Journal
 	// FirstRules and SecondRules open scopes as formats 1 and 2 did.
 	FirstRules, SecondRules bool
+	// Space, unless zero, is how many bytes of payloads that are not backed each peer may hold.
+	Space int
 }
 
 // Node is one process's table. All that it does about a call or a packet is done when
@@ -96,7 +98,7 @@ func start(t *testing.T, cfg Config, life byte) *Node {
 			Committee: cfg.Committee, Self: cfg.Self, Coins: cfg.Coins, Scheme: cfg.Scheme, Colocated: cfg.Colocated,
 			Counters: &n.parent.Counters,
 			Probe: probe.Hooks{
-				FirstRules: cfg.FirstRules, SecondRules: cfg.SecondRules,
+				FirstRules: cfg.FirstRules, SecondRules: cfg.SecondRules, Space: cfg.Space,
 				Random: rand.NewChaCha8([32]byte{byte(cfg.Self), life}),
 				Trace:  func(e probe.Event) { n.Traced = append(n.Traced, e.What) },
 			},

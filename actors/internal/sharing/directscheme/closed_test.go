@@ -17,7 +17,10 @@ import (
 func closedCoin(t *testing.T, c messages.Committee, secondRules bool) (r *rig, owed *dealing) {
 	peers, liar := c.Everyone().Without(1), messages.ID(c.N)
 	r = newRig(t, c, messages.KindCoin, c.Everyone())
-	r.running, r.nodes[1] = set(1), scopetest.Start(t, scopetest.Config{Committee: c, Scheme: directscheme.Scheme{}, SecondRules: secondRules})
+	r.running, r.nodes[1] = set(1), scopetest.Start(t, scopetest.Config{
+		Committee: c, Scheme: directscheme.Scheme{}, SecondRules: secondRules,
+		Space: 2 * messages.MaxClosingBytes, // so that no junk is declined, and only its weight decides
+	})
 	for peer := range peers.All() {
 		r.nodes[1].Feed(peer, wire.Packet{Scope: r.scope, Notice: wire.Called})
 		r.offerRoom(1, peer)
