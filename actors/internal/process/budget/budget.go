@@ -21,7 +21,8 @@ const (
 	// Burst is the most that a peer can save up, unless the disk is slow.
 	Burst = Cost(100 * time.Millisecond)
 	// Slice is what a peer may spend in one turn, before the rest of its mail waits for the next.
-	Slice = Cost(10 * time.Millisecond)
+	// It pays for about 1 MiB of answers.
+	Slice = Cost(2500 * time.Microsecond)
 
 	// minWait keeps a peer that is in debt from costing a turn for each packet.
 	minWait = time.Millisecond
