@@ -26,6 +26,8 @@ func drawWorld(s *Scenario) {
 	s.Older = sometimes(r, 5, s.Committee)
 	if s.Protocol == Log {
 		varyLog(s)
+		// An older process takes every checkpoint as promised, and one that keeps all promises none.
+		s.Log.Uneven = s.Log.Uneven && (s.Older == 0 || s.Log.Keep == 0)
 	}
 }
 
