@@ -43,6 +43,8 @@ func (c *Cluster) Receipt(ctx context.Context, index messages.Index, value []byt
 		return nil, err
 	} else if trust == nil {
 		return nil, fmt.Errorf("%w: only a cluster with a File can check a receipt", messages.ErrInvalid)
+	} else if index == 0 {
+		return nil, fmt.Errorf("%w: indexes begin at 1", messages.ErrInvalid)
 	}
 	var r notes.Receipt
 	err = c.retry(ctx, false, func(at int, patience time.Duration) (progress bool, err error) {
@@ -165,8 +167,15 @@ func (k *checker) entry(ctx context.Context, e messages.Entry) error {
 
 // mayBegin reports that a signed head reaches up to next. Else a liar could have a follower wait
 // at honest nodes too, for an index far beyond the log's end.
-func (k *checker) mayBegin(ctx context.Context, next messages.Index) bool {
-	return k == nil || next <= 1 || k.advance(ctx, next-1) == nil && next-1 <= k.head.Last()
+func (k *checker) mayBegin(ctx context.Context, next messages.Index) (bool, error) {
+	if k == nil || next <= 1 {
+		return true, nil
+	}
+	err := k.advance(ctx, next-1)
+	if errors.Is(err, ErrFalse) {
+		return false, err
+	}
+	return err == nil && next-1 <= k.head.Last(), nil
 }
 
 // leaf returns an entry's true leaf. Entries that follow each other share a head and a bundle.

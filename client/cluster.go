@@ -18,7 +18,8 @@ import (
 // entry: by each node in turn, or alike by more than half while the rest are down.
 //
 // It keeps to the cluster whose log it has used first, and a node of another refuses it with
-// [ErrWrongCluster]. To be sure of the first too, set [Node.Cluster].
+// [ErrWrongCluster]. To be sure of the first too, set [Node.Cluster]. With a File it learns no
+// cluster from a node, which may lie. Set Node.Cluster then, or another cluster's node may take a copy of an append.
 //
 // It has no Agree, since a proposal is one member's own. It is safe for concurrent use, and
 // must not be changed or copied once used.
@@ -35,7 +36,8 @@ type Cluster struct {
 	//
 	// That shows that the value is at the index. It does not show that this very call put it there,
 	// so make values unique if that matters. Nor does it check a refusal, or where a read begins
-	// and ends: a faulty node can still serve too little.
+	// and ends: a faulty node can still serve too little, or have a follower with no From begin at a
+	// trimmed entry, which ends it with [messages.ErrTrimmed].
 	File string
 
 	// current is the place in Nodes to start at.

@@ -162,7 +162,12 @@ func (r *reading) from(ctx context.Context, n Node, t terms) (got gains, err err
 			if t.stayIfQuiet {
 				silence.renew()
 			}
-			if r.rest.From == 0 && t.checker.mayBegin(ctx, line.Next) {
+			if r.rest.From != 0 {
+				continue
+			}
+			if may, err := t.checker.mayBegin(ctx, line.Next); err != nil {
+				return got, err
+			} else if may {
 				r.rest.From = line.Next // or another request would skip what is trimmed meanwhile
 			}
 		case line.Mark == "idle" && t.leaveUnready:
