@@ -61,6 +61,7 @@ func maxFrame(c messages.Committee) int { return max(wire.MaxPacket(c), int(fram
 func maxBacklog(c messages.Committee) weight { return 24<<20 + 2*weight(wire.MaxPacket(c)) }
 
 // awayShare is the inverse of the part of that which waits for a peer whose call has ended.
+// That may drop the largest packet, which the resync after the next call makes up for.
 const awayShare = 4
 
 const (
