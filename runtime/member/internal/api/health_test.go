@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -23,6 +24,7 @@ type patient struct {
 	*lone
 	server http.Handler
 	node   messages.Status
+	mu     sync.Mutex // guards log while the server's timer asks
 	log    messages.LogStatus
 	// delay is called at each question.
 	delay func()
@@ -42,6 +44,8 @@ func newPatient(t *testing.T) *patient {
 
 func (p *patient) Status(context.Context) (messages.Status, error) {
 	p.delay()
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	status := p.node
 	status.Logs = []messages.LogStatus{p.log}
 	return status, nil
@@ -167,7 +171,9 @@ func TestLogThatStandsStillWithWorkIsNotReady(t *testing.T) {
 				p.peers[0].Connected = false
 				pass := func(d time.Duration) {
 					for range d / time.Second {
+						p.mu.Lock()
 						c.eachSecond(&p.log)
+						p.mu.Unlock()
 						synctest.Wait()
 						time.Sleep(time.Second)
 						synctest.Wait()
