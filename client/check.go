@@ -43,7 +43,8 @@ func (c *Cluster) Receipt(ctx context.Context, index messages.Index, value []byt
 		return nil, err
 	} else if trust == nil {
 		return nil, fmt.Errorf("%w: only a cluster with a File can check a receipt", messages.ErrInvalid)
-	} else if index == 0 {
+	}
+	if index == 0 {
 		return nil, fmt.Errorf("%w: indexes begin at 1", messages.ErrInvalid)
 	}
 	var r notes.Receipt
