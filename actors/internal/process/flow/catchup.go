@@ -149,7 +149,6 @@ func (p *page) short() bool { return p.names != nil && len(p.names) < wire.PageS
 func (c *CatchUp) Take(from messages.ID, m *wire.CatchUp) (moved bool) {
 	switch m.Step {
 	case wire.Nudge:
-		c.post.Understands(from, m.Skip)
 		c.Resume(from)
 	case wire.Resume:
 		c.names.RegreetAll(from)
