@@ -125,9 +125,6 @@ func (p *Part) Close() {
 	p.scope.cfg.Host.Void(p.index)
 }
 
-// IsClosed reports whether the part is closed.
-func (p *Part) IsClosed() bool { return p.closed }
-
 // Closed reports whether the part is closed, and if so, who still owes it a reveal.
 func (p *Part) Closed() (owing messages.Set, closed bool) {
 	if !p.closed || p.retired {
