@@ -81,6 +81,9 @@ type OpenLog struct {
 	// Start, unless nil, has a log that is new go on from another's checkpoint. Give every
 	// node the same.
 	Start *Checkpoint
+	// Carried, unless nil, has items that a log that is new accepts in the commit that creates it,
+	// whatever its rate. See [AwaitCarried].
+	Carried *AppendAll
 }
 
 // Append adds bytes, perhaps none, to a log. The reply, once they are committed, is
@@ -184,7 +187,7 @@ type AllAppended struct {
 }
 
 // Outcome is what an [Append] of one item would have led to: an index as in [Appended], or
-// [ErrExpired] or [ErrOutcomeUnknown].
+// [ErrExpired], [ErrOutcomeUnknown] or an [EndedError].
 type Outcome struct {
 	Index Index
 	Err   error
@@ -201,6 +204,8 @@ type Entries struct {
 	// that checkpoint still due. An application that has no time for every snapshot should skip those
 	// of the lowest ranks, so that the nodes have the rest in common. It is zero at a given spacing.
 	Rank uint8
+	// Endings are the indexes of [LogEnd.Endings], once the log has ended.
+	Endings []Index
 }
 
 // Synced gives an index that is no lower than that of any append that had returned, at any

@@ -97,12 +97,16 @@ func (l *Log) AppendKeyed(ctx context.Context, key string, value []byte) (messag
 // AppendAll is [Log.AppendKeyed] for several entries, which keep their order. After
 // [messages.ErrBusy] or [messages.ErrTooLarge] none of them is committed.
 func (l *Log) AppendAll(ctx context.Context, items []messages.Item) ([]messages.Outcome, error) {
+	a, err := ask[messages.AllAppended](ctx, l.node, messages.AppendAll{Log: l.name, Items: cloneItems(items)})
+	return a.Outcomes, err
+}
+
+func cloneItems(items []messages.Item) []messages.Item {
 	items = slices.Clone(items)
 	for i := range items {
 		items[i].Value = bytes.Clone(items[i].Value)
 	}
-	a, err := ask[messages.AllAppended](ctx, l.node, messages.AppendAll{Log: l.name, Items: items})
-	return a.Outcomes, err
+	return items
 }
 
 // Submit is [Log.AppendKeyed] without the wait, and the key may be empty. Entries that one

@@ -225,7 +225,7 @@ func (r *Replica[R]) run(ctx context.Context) error {
 			continue
 		}
 		for entries := range slices.Chunk(read.Entries, 64) { // readers get their turns in between
-			r.apply(entries)
+			r.apply(entries, read.Endings)
 		}
 		if read.SnapshotDue {
 			err = r.snapshot(ctx, read.Rank)
@@ -234,11 +234,16 @@ func (r *Replica[R]) run(ctx context.Context) error {
 	return err
 }
 
-func (r *Replica[R]) apply(entries []messages.Entry) {
+func (r *Replica[R]) apply(entries []messages.Entry, endings []messages.Index) {
 	r.state.Lock()
 	defer r.state.Unlock()
 	for _, e := range entries {
-		got := result[R]{index: e.Index, value: r.machine.Apply(e)}
+		got := result[R]{index: e.Index}
+		if !slices.Contains(endings, e.Index) {
+			got.value = r.machine.Apply(e)
+		} else if m, ok := r.machine.(interface{ End(messages.Entry) }); ok {
+			m.End(e)
+		}
 		r.mu.Lock()
 		r.applied, r.results[e.Index%keptResults] = e.Index, got
 		r.answer(e.Index, got)

@@ -117,7 +117,7 @@ func newDMM(cfg Config, handle *Process) *dmm {
 	d.scopes = scopes.New(scopes.Config{
 		Process: parts.Process{
 			Committee: cfg.Committee, Self: cfg.Self, Coins: cfg.Coins, Scheme: schemes[cfg.Sharing],
-			Colocated: cfg.Colocated, Counters: &d.counters, Probe: cfg.Probe,
+			Colocated: cfg.Colocated, EndsLog: cfg.EndsLog, Counters: &d.counters, Probe: cfg.Probe,
 		},
 		Kinds: cfg.Kinds, Durable: cfg.Journal != nil, Supervisor: d.supervisor, Store: d.store, Post: d.post, Desk: &d.desk,
 		NewTimer: d.newTimer, NewClock: d.newScopeClock,

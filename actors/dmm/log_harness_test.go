@@ -105,6 +105,7 @@ type logNet struct {
 	replicas  []*replica // the processes after these are played by the test
 	mail      []*letter
 	limits    probe.Limits
+	ends      func([]byte) bool
 }
 
 func newLogNet(t *testing.T, running int, config messages.LogConfig) *logNet {
@@ -135,7 +136,7 @@ func (net *logNet) at(id messages.ID) *replica { return net.replicas[id-1] }
 
 func (r *replica) start() {
 	var err error
-	r.Process, err = dmm.Spawn(logSystem, dmm.Config{Self: r.id, Committee: r.net.committee, Link: r, Journal: r.disk, Probe: probe.Hooks{
+	r.Process, err = dmm.Spawn(logSystem, dmm.Config{Self: r.id, Committee: r.net.committee, Link: r, Journal: r.disk, EndsLog: r.net.ends, Probe: probe.Hooks{
 		Inline: true, Limits: r.net.limits, Random: rand.NewChaCha8([32]byte{byte(r.id), byte(r.net.random.Uint32())}),
 		Trace: func(e probe.Event) { r.traced = append(r.traced, e) },
 	}})

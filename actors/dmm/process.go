@@ -28,6 +28,8 @@ type Config struct {
 	Journal Journal
 	// Kinds, unless empty, are the only kinds of scope that the process takes part in.
 	Kinds []messages.Kind
+	// EndsLog, unless nil, is the test for an entry that ends a log. See [messages.LogEnd].
+	EndsLog func(value []byte) bool
 	// GoroutinePerActor runs each protocol actor on a goroutine of its own,
 	// instead of on the DMM's.
 	GoroutinePerActor bool

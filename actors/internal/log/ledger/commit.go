@@ -103,6 +103,7 @@ type draft struct {
 
 	pieces        [][]byte
 	receipts      []Receipt
+	endings       []messages.Index
 	grown, wasted uint64
 }
 
@@ -117,6 +118,9 @@ func (e *draft) enter(origin messages.ID, data []byte, items []item) storedBatch
 	var indexes []messages.Index
 	if origin == e.origin {
 		indexes = make([]messages.Index, len(items))
+	}
+	if l.endsLog(items) {
+		e.endings = append(e.endings, e.at.Index+1)
 	}
 	l.enter(&e.at, origin, items, indexes)
 	stored, usage := l.toStore(origin, data, items), &l.usage[origin-1]
@@ -149,7 +153,9 @@ func (l *Ledger) finish(e *draft) []Receipt {
 	if l.grown, l.wasted = l.grown+e.grown, l.wasted+e.wasted; l.version > 1 {
 		l.Bytes = before.Bytes + e.grown
 	}
-	if doublings, due := l.checkpointDue(&before); due {
+	if l.endings = e.endings; l.Ended() {
+		l.addCheckpoint(never)
+	} else if doublings, due := l.checkpointDue(&before); due {
 		l.addCheckpoint(doublings)
 	}
 	return e.receipts

@@ -3,6 +3,7 @@ package ledger
 import (
 	"slices"
 
+	"github.com/shunbft/shun/internal/retrykeys"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -32,6 +33,8 @@ type head struct {
 	erasing bool
 	// unsent, unless zero, is a batch of this process's own that was committed, and that it did not have.
 	unsent uint64
+	// endings are the entries with which the log has ended.
+	endings []messages.Index
 }
 
 // span is the numbers from one up to, but not at, another.
@@ -45,6 +48,10 @@ func (l *Ledger) encodeHead() []byte {
 	data = appendUints(append(data, l.start.Digest[:]...), uint64(len(l.gaps)))
 	for _, gap := range l.gaps {
 		data = appendUints(data, gap.from, gap.to)
+	}
+	data = appendUints(data, uint64(len(l.endings)))
+	for _, index := range l.endings {
+		data = appendUints(data, uint64(index))
 	}
 	// A download does not outlive a restart, so its chunks are stored as abandoned.
 	for _, r := range l.abandoned {
@@ -79,6 +86,9 @@ func (l *Ledger) loadHead() {
 	for range r.Within("gaps", 0, uint64(len(data))) {
 		l.gaps = append(l.gaps, span{r.Uint(), r.Uint()})
 	}
+	for range r.Within("endings", 0, uint64(len(data))) {
+		l.endings = append(l.endings, messages.Index(r.Uint()))
+	}
 	for r.More() {
 		l.abandoned = append(l.abandoned, run{id: r.Uint(), span: span{r.Uint(), r.Uint()}})
 	}
@@ -109,7 +119,8 @@ func (l *Ledger) migrate() {
 	r.done()
 	l.store.delete(keyList)
 	if i := slices.IndexFunc(l.checkpoints, func(c *checkpoint) bool { return c.epoch == 0 }); i >= 0 {
-		start := l.export(l.checkpoints[i], true)
+		c := l.checkpoints[i]
+		start := messages.Checkpoint{Index: c.index, Snapshot: l.join(&c.snapshot), Keys: append([]byte{retrykeys.Flat}, l.plainTables(c)[0]...)}
 		l.start = l.startOf(&start)
 	} else {
 		l.start = wire.Start{Version: l.version}

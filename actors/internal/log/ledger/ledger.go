@@ -22,8 +22,10 @@ type Config struct {
 	Committee messages.Committee
 	Storage   Storage
 	Settings  messages.LogConfig
-	Limits    probe.Limits
-	Tracer    probe.Tracer
+	// Ends, unless nil, is the test for an entry that ends the log.
+	Ends   func(value []byte) bool
+	Limits probe.Limits
+	Tracer probe.Tracer
 }
 
 // Position is where a log stands at the end of an epoch.
@@ -45,6 +47,7 @@ type Ledger struct {
 	limits    probe.Limits
 	tracer    probe.Tracer
 	store     store
+	ends      func(value []byte) bool
 
 	head
 	headStale    bool
@@ -66,7 +69,7 @@ func Open(cfg Config) *Ledger {
 	l := &Ledger{
 		committee: cfg.Committee, settings: cfg.Settings, version: cmp.Or(cfg.Settings.Version, 1),
 		limits: cfg.Limits.OrDefault(), tracer: cfg.Tracer, store: store{Storage: cfg.Storage},
-		cursors: map[messages.Index]uint64{},
+		ends: cfg.Ends, cursors: map[messages.Index]uint64{},
 	}
 	l.retries = l.newRetries()
 	l.loadHead()
@@ -85,6 +88,9 @@ func Open(cfg Config) *Ledger {
 		if p.cut != nil {
 			at.Epoch++
 		}
+	}
+	if l.ends != nil && !l.Ended() {
+		l.findEndings()
 	}
 	return l
 }

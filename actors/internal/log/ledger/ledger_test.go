@@ -105,7 +105,7 @@ func TestStartFromAnotherCommitteesCheckpoint(t *testing.T) {
 	old := open(messages.LogConfig{CheckpointEntries: 2})
 	old.commit(4, item("", "a"), item("k", "v"))
 	start := old.Latest()
-	require.NoError(t, ledger.CheckStart(&start))
+	require.NoError(t, ledger.CheckStart(&start, four))
 
 	f := &fixture{stored: newStorage(), committee: messages.CommitteeOf(1)}
 	f.open()
@@ -114,6 +114,6 @@ func TestStartFromAnotherCommitteesCheckpoint(t *testing.T) {
 	assert.Equal(t, []messages.Index{2, 3}, f.commit(1, slices.Concat(item("k", "v"), item("", "b"))))
 
 	for _, bad := range []messages.Checkpoint{{Index: 1 << 62}, {Index: 1, Keys: start.Keys}, {Index: 2, Keys: start.Keys[:9]}} {
-		assert.ErrorIs(t, ledger.CheckStart(&bad), messages.ErrInvalid)
+		assert.ErrorIs(t, ledger.CheckStart(&bad, four), messages.ErrInvalid)
 	}
 }

@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"cmp"
+	"slices"
 	"sort"
 
 	"github.com/shunbft/shun/messages"
@@ -12,7 +13,7 @@ const maxCursors = 1024
 
 // Read serves a request from what is committed. The entries point into stored records.
 func (l *Ledger) Read(m messages.ReadLog) (messages.Entries, error) {
-	reply := messages.Entries{Next: cmp.Or(m.From, l.firstIndex)}
+	reply := messages.Entries{Next: cmp.Or(m.From, l.firstIndex), Endings: slices.Clone(l.endings)}
 	if reply.Next < l.firstIndex {
 		return reply, &messages.TrimmedError{First: l.firstIndex}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/shunbft/shun/internal/codec"
 	"github.com/shunbft/shun/internal/probe"
+	"github.com/shunbft/shun/internal/retrykeys"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -42,7 +43,7 @@ type known struct {
 }
 
 // A stored row is a digest and an index. In a core of version 2, it also has its epoch.
-const plainRow, datedRow = sha256.Size + 8, sha256.Size + 16
+const plainRow, datedRow = retrykeys.RowSize, retrykeys.RowSize + 8
 
 func (l *Ledger) newRetries() retries {
 	r := retries{

@@ -28,7 +28,7 @@ func (l *Ledger) SaveSnapshot(m messages.SaveSnapshot) *Upload {
 }
 
 // SkipSnapshot gives up the checkpoints that wait for the state after an entry, but not those of a
-// spacing that the caller gave.
+// spacing that the caller gave, nor the final one of a log that has ended, which never doubles either.
 func (l *Ledger) SkipSnapshot(index messages.Index) {
 	for _, c := range l.checkpoints {
 		if c.index == index && c.waits() && c.doublings != never {

@@ -4,59 +4,57 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"slices"
 
+	"github.com/shunbft/shun/internal/retrykeys"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
 
-// keysVersion is the first byte of [messages.Checkpoint.Keys], in a log of either version.
-const keysVersion = 1
-
-// Latest returns the latest whole checkpoint, or an empty one.
+// Latest returns the latest whole checkpoint, or an empty one. It leaves out the keys that the log
+// started with, or each handover would add to them.
 func (l *Ledger) Latest() messages.Checkpoint {
-	if c := l.latestWhole(); c != nil {
-		return l.export(c, false)
+	c := l.latestWhole()
+	if c == nil {
+		return messages.Checkpoint{}
 	}
-	return messages.Checkpoint{}
-}
-
-// export gives a checkpoint the keys that the log started with, or else the last of each origin's.
-// With both, each handover would add to them.
-func (l *Ledger) export(c *checkpoint, started bool) messages.Checkpoint {
-	_, _, tables := l.readCore(c.core)
-	keys, size := []byte{keysVersion}, l.retries.rowSize()
-	if started {
-		tables = tables[:1]
-	} else {
-		tables = tables[1:]
-	}
-	for _, rows := range tables {
-		if !started {
-			rows = rows[max(len(rows)-messages.RetryWindow*size, 0):]
-		}
-		for ; len(rows) >= size; rows = rows[size:] {
-			keys = append(keys, rows[:plainRow]...)
-		}
+	keys := []byte{retrykeys.Flat}
+	for _, rows := range l.plainTables(c)[1:] {
+		keys = append(keys, rows[max(len(rows)-messages.RetryWindow*plainRow, 0):]...)
 	}
 	return messages.Checkpoint{Index: c.index, Snapshot: l.join(&c.snapshot), Keys: keys}
 }
 
+// plainTables returns a checkpoint's retry tables, without the epochs of their rows.
+func (l *Ledger) plainTables(c *checkpoint) [][]byte {
+	_, _, tables := l.readCore(c.core)
+	for i, rows := range tables {
+		tables[i] = nil
+		for row := range slices.Chunk(rows, l.retries.rowSize()) {
+			tables[i] = append(tables[i], row[:plainRow]...)
+		}
+	}
+	return tables
+}
+
 // CheckStart returns an error unless a log could start from a checkpoint.
-func CheckStart(c *messages.Checkpoint) error {
-	const maxKeys = 1 + messages.MaxProcesses*messages.RetryWindow*plainRow
+func CheckStart(c *messages.Checkpoint, committee messages.Committee) error {
+	const maxRows = messages.MaxProcesses * messages.RetryWindow // more than an origin can have, too
 	if len(c.Snapshot) > messages.MaxSnapshot {
 		return fmt.Errorf("%w: the snapshot has %d bytes, but the most is %d", messages.ErrTooLarge, len(c.Snapshot), messages.MaxSnapshot)
 	}
 	if c.Index >= 1<<62 {
 		return fmt.Errorf("%w: a log cannot start at index %d", messages.ErrInvalid, c.Index)
 	}
-	if len(c.Keys) == 0 {
-		return nil
+	tables, valid := retrykeys.Decode(c.Keys)
+	if len(tables) > 1 && len(tables) != 1+committee.N {
+		return fmt.Errorf("%w: the checkpoint has the keys of %d processes, not %d", messages.ErrInvalid, len(tables)-1, committee.N)
 	}
-	valid := c.Keys[0] == keysVersion && len(c.Keys)%plainRow == 1 && len(c.Keys) <= maxKeys
-	for rows := c.Keys[1:]; valid && len(rows) > 0; rows = rows[plainRow:] {
-		index := messages.Index(binary.BigEndian.Uint64(rows[sha256.Size:]))
-		valid = index >= 1 && index <= c.Index
+	for _, rows := range tables {
+		for valid = valid && len(rows) <= maxRows*plainRow; valid && len(rows) > 0; rows = rows[plainRow:] {
+			index := messages.Index(binary.BigEndian.Uint64(rows[sha256.Size:]))
+			valid = index >= 1 && index <= c.Index
+		}
 	}
 	if !valid {
 		return fmt.Errorf("%w: the checkpoint's keys are not as a log gave them", messages.ErrInvalid)
@@ -64,13 +62,16 @@ func CheckStart(c *messages.Checkpoint) error {
 	return nil
 }
 
-func rowsOf(c *messages.Checkpoint) []byte { return c.Keys[min(len(c.Keys), 1):] }
-
 // startOf sums up what the log would keep of a checkpoint that it started from.
 func (l *Ledger) startOf(c *messages.Checkpoint) wire.Start {
-	sum, rows := sha256.New(), rowsOf(c)
-	sum.Write(appendUints(nil, uint64(c.Index), uint64(len(rows))))
-	sum.Write(rows)
+	sum := sha256.New()
+	sum.Write(appendUints(nil, uint64(c.Index)))
+	tables, _ := retrykeys.Decode(c.Keys)
+	sum.Write(appendUints(nil, uint64(len(tables))))
+	for _, rows := range tables {
+		sum.Write(appendUints(nil, uint64(len(rows))))
+		sum.Write(rows)
+	}
 	if l.settings.Snapshots {
 		sum.Write(c.Snapshot)
 	}
@@ -84,7 +85,10 @@ func (l *Ledger) Started() wire.Start { return l.start }
 // snapshot until the log is no longer [Ledger.Starting].
 func (l *Ledger) Start(c *messages.Checkpoint) {
 	l.start, l.Index, l.firstIndex, l.headStale = l.startOf(c), c.Index, c.Index+1, true
-	l.retries.load(0, rowsOf(c), plainRow)
+	tables, _ := retrykeys.Decode(c.Keys)
+	for origin, rows := range tables {
+		l.retries.load(messages.ID(origin), rows, plainRow)
+	}
 	if !l.addCheckpoint(never).whole {
 		l.uploadStart(c)
 	}

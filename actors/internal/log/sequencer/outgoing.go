@@ -21,11 +21,13 @@ type outgoing struct {
 // ownBatch is one of this process's batches, as its callers wait for it.
 type ownBatch struct {
 	number      uint64
-	batch       Batch // nil once it is committed
+	batch       Batch // nil once it is settled
 	calls, keys int
 
 	outcomes []messages.Outcome
 	last     messages.Index
+	// uncommitted says that the log has ended without it.
+	uncommitted bool
 }
 
 // Ticket is what a call waits with.
@@ -47,26 +49,24 @@ func (t Ticket) Outcome() (outcome messages.Outcome, ok bool) {
 }
 
 // Synced returns the log's last index when the batch of a [Sequencer.Sync] was committed, once it is.
-func (t Ticket) Synced() (last messages.Index, ok bool) { return t.batch.last, t.batch.batch == nil }
+func (t Ticket) Synced() (last messages.Index, ok bool) {
+	return t.batch.last, t.batch.batch == nil && !t.batch.uncommitted
+}
 
 // Append accepts all of some entries or none, and fills in a ticket for each.
 func (s *Sequencer) Append(items []messages.Item, tickets []Ticket) error {
 	l := s.cfg.Ledger
 	count, size, stamps := 0, 0, false
 	for i, item := range items {
-		if l.Version() > 1 && item.Key != "" {
-			tickets[i].index, _ = l.Find([]byte(item.Key), item.Value)
-			stamps = stamps || tickets[i].index == 0
-		}
-		if tickets[i].index == 0 {
-			count, size = count+1, size+len(item.Key)+len(item.Value)
+		if tickets[i].index = s.known(item); tickets[i].index == 0 {
+			count, size, stamps = count+1, size+len(item.Key)+len(item.Value), stamps || l.Version() > 1 && item.Key != ""
 		}
 	}
 	if count == 0 {
 		return nil
 	}
-	if s.items+count > messages.MaxUncommitted || s.bytes+Weight(count, size) > messages.MaxUncommittedBytes {
-		return fmt.Errorf("%w: %d entries of %d bytes in all wait to be committed", messages.ErrBusy, s.items, s.bytes)
+	if err := s.room(count, size); err != nil {
+		return err
 	}
 	if stamps && s.claims.Committed(l.At().Epoch+messages.RetryEpochs).Len() > s.cfg.Committee.T {
 		return fmt.Errorf("%w: this node is so far behind that a keyed entry could expire", messages.ErrBusy)
@@ -78,6 +78,21 @@ func (s *Sequencer) Append(items []messages.Item, tickets []Ticket) error {
 		if tickets[i].index == 0 {
 			tickets[i] = s.add(item)
 		}
+	}
+	return nil
+}
+
+// known returns the index of an entry that a log of version 2 finds in its retry tables, or zero.
+func (s *Sequencer) known(item messages.Item) (index messages.Index) {
+	if l := s.cfg.Ledger; l.Version() > 1 && item.Key != "" {
+		index, _ = l.Find([]byte(item.Key), item.Value)
+	}
+	return index
+}
+
+func (s *Sequencer) room(entries, bytes int) error {
+	if s.items+entries > messages.MaxUncommitted || s.bytes+Weight(entries, bytes) > messages.MaxUncommittedBytes {
+		return fmt.Errorf("%w: %d entries of %d bytes in all wait to be committed", messages.ErrBusy, s.items, s.bytes)
 	}
 	return nil
 }
@@ -106,22 +121,25 @@ func (s *Sequencer) Sync() Ticket { return Ticket{batch: s.enter(0, 0)} }
 // enter counts a call, and returns the batch that it waits for: the last if that is unsealed and has
 // space, and else a new one.
 func (s *Sequencer) enter(size, keys int) *ownBatch {
-	number := s.cfg.Ledger.At().Cut[s.cfg.Self-1] + 1
-	if len(s.own) > 0 {
-		number = s.own[len(s.own)-1].number + 1
-	}
 	if len(s.own) == 0 || !s.fits(s.own[len(s.own)-1], size, keys) {
-		id := batchID{s.cfg.Self, number}
-		if s.batches[id] == nil {
-			s.cfg.Host.Open(wire.BatchScope(s.cfg.Name, id.origin, id.number))
-		}
-		s.own = append(s.own, &ownBatch{number: number, batch: s.batches[id]})
-		s.charge(s.cfg.Self, batchOverhead+bundleHead)
+		s.openBatch()
 	}
 	b := s.own[len(s.own)-1]
 	b.calls++
 	s.calls++
 	return b
+}
+
+func (s *Sequencer) openBatch() {
+	id := batchID{s.cfg.Self, s.cfg.Ledger.At().Cut[s.cfg.Self-1] + 1}
+	if len(s.own) > 0 {
+		id.number = s.own[len(s.own)-1].number + 1
+	}
+	if s.batches[id] == nil {
+		s.cfg.Host.Open(wire.BatchScope(s.cfg.Name, id.origin, id.number))
+	}
+	s.own = append(s.own, &ownBatch{number: id.number, batch: s.batches[id]})
+	s.charge(s.cfg.Self, batchOverhead+bundleHead)
 }
 
 func (s *Sequencer) fits(b *ownBatch, size, keys int) bool {

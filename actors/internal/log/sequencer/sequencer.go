@@ -99,7 +99,8 @@ type Sequencer struct {
 	outgoing
 	linger linger
 	rate   rate
-	item   []byte // scratch space
+	left   []messages.Item // once the log has ended
+	item   []byte          // scratch space
 
 	proposed, forgotten wire.Epoch
 	skips               uint64
@@ -157,13 +158,20 @@ func (s *Sequencer) AdmitsBatch(origin messages.ID, number uint64) bool {
 
 // window returns the last batch of an origin that there is room for.
 func (s *Sequencer) window(origin messages.ID) uint64 {
+	if s.cfg.Ledger.Ended() {
+		return s.cfg.Ledger.At().Cut[origin-1]
+	}
 	return s.cfg.Ledger.At().Cut[origin-1] + uint64(s.cfg.Ledger.Limits().BatchWindow)
 }
 
 // AdmitsEpoch reports whether an epoch is within the window, and not forgotten.
 func (s *Sequencer) AdmitsEpoch(e wire.Epoch) bool {
 	forgotten, _ := s.cfg.Ledger.Forgotten()
-	return s.err == nil && e > forgotten && e <= s.cfg.Ledger.At().Epoch+wire.Epoch(s.cfg.Ledger.Limits().EpochWindow)
+	last := s.cfg.Ledger.At().Epoch
+	if !s.cfg.Ledger.Ended() {
+		last += wire.Epoch(s.cfg.Ledger.Limits().EpochWindow)
+	}
+	return s.err == nil && e > forgotten && e <= last
 }
 
 // AdoptBatch takes a batch that was opened or replayed.
@@ -236,12 +244,14 @@ func (s *Sequencer) Run() {
 		s.chargeDelivered()
 		s.err = s.tracker.CheckStart()
 	}
-	for moved := true; moved && s.err == nil && !l.Full(); {
+	for moved := true; moved && s.err == nil && !l.Ended() && !l.Full(); {
 		moved = s.commitDecided() || s.commitFetched() || s.err == nil && s.skip()
 	}
 	if s.err == nil {
 		s.forget()
-		s.tend()
+		if s.tend(); l.Ended() {
+			s.leave()
+		}
 	}
 	_, stuck := s.tracker.Differing()
 	if l.Save() || stuck != s.stuck || failed != (s.err != nil) {
@@ -254,14 +264,22 @@ func (s *Sequencer) Run() {
 	for _, one := range s.scopes {
 		s.offer(one)
 	}
+	if !l.Ended() {
+		s.speak()
+	}
+	if l.Full() {
+		s.cfg.Host.Again()
+	}
+}
+
+// speak sends what would move the log on.
+func (s *Sequencer) speak() {
 	s.releaseEchoes()
 	s.seal()
 	if s.propose() {
 		s.seal() // it may have lingered with the vector
 	}
-	if s.tracker.Ask(); l.Full() {
-		s.cfg.Host.Again()
-	}
+	s.tracker.Ask()
 }
 
 // tend has the ledger promise what has become whole, trim, and delete what it has trimmed.

@@ -26,6 +26,8 @@ type Process struct {
 	Scheme    sharing.Scheme
 	// Colocated says that all n processes share this machine.
 	Colocated bool
+	// EndsLog, unless nil, is the test for an entry that ends a log.
+	EndsLog func(value []byte) bool
 
 	Counters *messages.Counters
 	Probe    probe.Hooks

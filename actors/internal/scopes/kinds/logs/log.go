@@ -20,6 +20,7 @@ type log struct {
 	config    messages.LogConfig
 	ledger    *ledger.Ledger
 	sequencer *sequencer.Sequencer // nil until it is started
+	carried   []sequencer.Ticket
 	erased    bool
 }
 
@@ -48,8 +49,13 @@ func (l *log) configure(m messages.OpenLog) error {
 	if !isNew {
 		l.ledger.Configure(l.config)
 		l.sequencer.SetRate(l.config.Rate)
-	} else if l.Start(); m.Start != nil {
+		return nil
+	}
+	if l.Start(); m.Start != nil {
 		l.ledger.Start(m.Start)
+	}
+	if m.Carried != nil {
+		l.carried = l.sequencer.Carry(m.Carried.Items)
 	}
 	return nil
 }
@@ -89,7 +95,9 @@ func (l *log) Perform(act kinds.Action) {
 
 func (l *log) Start() {
 	tracer := l.Main().Tracer()
-	l.ledger = ledger.Open(ledger.Config{Committee: l.Committee, Storage: l.Host.Archive(), Settings: l.config, Limits: l.Probe.Limits, Tracer: tracer})
+	l.ledger = ledger.Open(ledger.Config{
+		Committee: l.Committee, Storage: l.Host.Archive(), Settings: l.config, Ends: l.EndsLog, Limits: l.Probe.Limits, Tracer: tracer,
+	})
 	l.sequencer = sequencer.New(sequencer.Config{
 		Committee: l.Committee, Self: l.Self, Name: l.ID.Name, Host: l.Host, Ledger: l.ledger,
 		Timer: l.Host.Timer(), Clock: l.Host.Clock(), Tracer: tracer, Faulty: l.Probe.Faulty,
@@ -110,10 +118,15 @@ func (l *log) stopped() error {
 
 // stalled is stopped for a call that needs the log to move on.
 func (l *log) stalled() error {
-	if err := l.stopped(); err != nil || !l.sequencer.Stuck() {
+	switch err := l.stopped(); {
+	case err != nil:
 		return err
+	case l.ledger.Ended():
+		return fmt.Errorf("%v: %w", l.ID, messages.ErrEnded)
+	case l.sequencer.Stuck():
+		return fmt.Errorf("%v cannot catch up: %w", l.ID, messages.ErrSnapshotsDiffer)
 	}
-	return fmt.Errorf("%v cannot catch up: %w", l.ID, messages.ErrSnapshotsDiffer)
+	return nil
 }
 
 func (l *log) Hear(from messages.ID, p *wire.Packet) {

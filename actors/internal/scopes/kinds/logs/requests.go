@@ -28,6 +28,12 @@ func (*log) Names(request messages.Request) (string, bool) {
 		return m.Log, true
 	case messages.ReadSnapshot:
 		return m.Log, true
+	case messages.AppendFirst:
+		return m.Log, true
+	case messages.AwaitEnd:
+		return m.Log, true
+	case messages.AwaitCarried:
+		return m.Log, true
 	case messages.GetCheckpoint:
 		return m.Log, true
 	}
@@ -41,6 +47,8 @@ func (l *log) Check(request messages.Request) error {
 	switch m := request.(type) {
 	case messages.Append:
 		return checkItem(messages.Item{Key: m.Key, Value: m.Value})
+	case messages.AppendFirst:
+		return checkItem(messages.Item{Value: m.Value})
 	case messages.AppendAll:
 		return checkItems(m.Items)
 	case messages.ReadLog:
@@ -51,8 +59,13 @@ func (l *log) Check(request messages.Request) error {
 		if m.Config.Version > 2 {
 			return fmt.Errorf("%w: a log's version is 1 or 2, not %d", messages.ErrInvalid, m.Config.Version)
 		}
+		if m.Carried != nil {
+			if err := checkEach(m.Carried.Items); err != nil {
+				return err
+			}
+		}
 		if m.Start != nil {
-			return ledger.CheckStart(m.Start)
+			return ledger.CheckStart(m.Start, l.Committee)
 		}
 	case messages.SaveSnapshot:
 		return kinds.CheckSize("snapshot", int(min(m.Offset, 1<<62))+len(m.Snapshot), messages.MaxSnapshot)
@@ -64,12 +77,21 @@ func checkItem(item messages.Item) error {
 	return cmp.Or(kinds.CheckSize("key", len(item.Key), messages.MaxKey), kinds.CheckSize("entry", len(item.Value), messages.MaxPayload))
 }
 
-func checkItems(items []messages.Item) error {
-	size := 0
+func checkEach(items []messages.Item) error {
 	for i, item := range items {
 		if err := checkItem(item); err != nil {
 			return fmt.Errorf("item %d: %w", i, err)
 		}
+	}
+	return nil
+}
+
+func checkItems(items []messages.Item) error {
+	if err := checkEach(items); err != nil {
+		return err
+	}
+	size := 0
+	for _, item := range items {
 		size += len(item.Key) + len(item.Value)
 	}
 	if len(items) > messages.MaxUncommitted {
@@ -101,6 +123,15 @@ func (l *log) Serve(request messages.Request) (kinds.Poll, error) {
 		return l.append(m)
 	case messages.AppendAll:
 		return l.appendAll(m)
+	case messages.AppendFirst:
+		return l.appendFirst(m)
+	case messages.AwaitCarried:
+		return l.awaitAll(l.carried), nil
+	case messages.AwaitEnd:
+		return l.poll(func() (messages.Reply, bool, error) {
+			end, ok := l.sequencer.End()
+			return end, ok, nil
+		}), nil
 	case messages.SyncLog:
 		return l.sync()
 	case messages.ReadLog:
@@ -153,7 +184,18 @@ func (l *log) append(m messages.Append) (kinds.Poll, error) {
 	if err == nil {
 		err = l.sequencer.Append([]messages.Item{{Key: m.Key, Value: m.Value}}, tickets[:])
 	}
-	ticket := tickets[0]
+	return l.await(tickets[0]), err
+}
+
+func (l *log) appendFirst(m messages.AppendFirst) (kinds.Poll, error) {
+	if err := l.stalled(); err != nil {
+		return nil, err
+	}
+	ticket, err := l.sequencer.AppendFirst(m.Value)
+	return l.await(ticket), err
+}
+
+func (l *log) await(ticket sequencer.Ticket) kinds.Poll {
 	return func() (messages.Reply, bool) {
 		switch outcome, ok := ticket.Outcome(); {
 		case !ok:
@@ -163,15 +205,20 @@ func (l *log) append(m messages.Append) (kinds.Poll, error) {
 		default:
 			return messages.Appended{Index: outcome.Index}, true
 		}
-	}, err
+	}
 }
 
 func (l *log) appendAll(m messages.AppendAll) (kinds.Poll, error) {
-	tickets, outcomes := make([]sequencer.Ticket, len(m.Items)), make([]messages.Outcome, 0, len(m.Items))
+	tickets := make([]sequencer.Ticket, len(m.Items))
 	err := l.stalled()
 	if err == nil {
 		err = l.sequencer.Append(m.Items, tickets)
 	}
+	return l.awaitAll(tickets), err
+}
+
+func (l *log) awaitAll(tickets []sequencer.Ticket) kinds.Poll {
+	outcomes := make([]messages.Outcome, 0, len(tickets))
 	return func() (messages.Reply, bool) {
 		for _, ticket := range tickets[len(outcomes):] {
 			outcome, ok := ticket.Outcome()
@@ -181,7 +228,7 @@ func (l *log) appendAll(m messages.AppendAll) (kinds.Poll, error) {
 			outcomes = append(outcomes, outcome)
 		}
 		return messages.AllAppended{Outcomes: outcomes}, true
-	}, err
+	}
 }
 
 func (l *log) sync() (kinds.Poll, error) {

@@ -1,0 +1,46 @@
+package runtime
+
+import (
+	"bytes"
+	"context"
+
+	"github.com/shunbft/shun/actors/dmm"
+	"github.com/shunbft/shun/messages"
+)
+
+// These calls let one committee's log end, and another's go on from the same entry. Package member
+// uses them to change a cluster's members.
+
+// WithLogEnd has each of the node's logs end with the first epoch in which a batch's first entry has no
+// key and passes a test. A node that starts tries its last epoch too. The test must be quick, must not
+// keep the bytes, and must be the same at every node that has one. An entry may be made to pass it only
+// once so many honest nodes have it that the others are no quorum.
+//
+// A [StateMachine] does not get the entries that passed. If it has a method End(messages.Entry), that
+// is called in place of Apply. Its replica then gives the final snapshot, and stops with [messages.ErrEnded].
+func WithLogEnd(test func(value []byte) bool) Option {
+	return Option{func(cfg *dmm.Config) { cfg.EndsLog = test }}
+}
+
+// WithCarried has a log that is new begin with some entries of this node's, in the commit that creates it.
+func WithCarried(items []messages.Item) LogOption {
+	carried := &messages.AppendAll{Items: cloneItems(items)}
+	return LogOption{func(m *messages.OpenLog) { m.Carried = carried }}
+}
+
+// AppendFirst is [Log.Append] for an entry that may end the log. See [messages.AppendFirst].
+func (l *Log) AppendFirst(ctx context.Context, value []byte) (messages.Index, error) {
+	a, err := ask[messages.Appended](ctx, l.node, messages.AppendFirst{Log: l.name, Value: bytes.Clone(value)})
+	return a.Index, err
+}
+
+// AwaitEnd waits until the log has ended, and its final checkpoint has its snapshot.
+func (l *Log) AwaitEnd(ctx context.Context) (messages.LogEnd, error) {
+	return ask[messages.LogEnd](ctx, l.node, messages.AwaitEnd{Log: l.name})
+}
+
+// AwaitCarried waits for the entries of [WithCarried]. It returns none if the log was not new.
+func (l *Log) AwaitCarried(ctx context.Context) ([]messages.Outcome, error) {
+	a, err := ask[messages.AllAppended](ctx, l.node, messages.AwaitCarried{Log: l.name})
+	return a.Outcomes, err
+}
