@@ -40,6 +40,8 @@ type Field struct {
 	text string
 	// Table is set if the field is one table of an array of tables.
 	Table *Table
+	// Section is set if the field is a table in single brackets.
+	Section *Table
 }
 
 // Table is the top of a file, or one of its tables.
@@ -54,6 +56,11 @@ func Read(path string) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
+	return Parse(path, data)
+}
+
+// Parse is [Read] for text that is UTF-8, with LF line ends. The path is for errors.
+func Parse(path string, data []byte) (*Table, error) {
 	if err := toml.Unmarshal(data, new(map[string]any)); err != nil {
 		return nil, syntaxError(path, data, err)
 	}
@@ -66,6 +73,8 @@ func Read(path string) (*Table, error) {
 			f := r.named(node)
 			if current = (&Table{Place: f.Place}); node.Kind == unstable.ArrayTable {
 				f.Table = current
+			} else {
+				f.Section = current
 			}
 			top.Fields = append(top.Fields, f)
 		default:

@@ -17,10 +17,10 @@ import (
 // MaxNote is the longest note, in bytes. One that 64 members have signed has about 11 KiB.
 const MaxNote = 32 << 10
 
-// Statement is a [Head] or a [State]. A member's key signs no other note, and each kind's text
-// begins in its own way.
+// Statement is a [Head], a [State], an [Approval] or a [Handover]. A member's key signs no other
+// note. Each kind's text begins with "shun", and has its own word before the first slash; what TLS 1.3
+// signs begins with 64 spaces, and an X.509 certificate with the byte 0x30.
 type Statement interface {
-	comparable
 	text() string
 	log() Digest
 }

@@ -1,0 +1,41 @@
+package notes
+
+import (
+	"errors"
+	"fmt"
+
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/shunbft/shun/internal/proofs/tiles"
+)
+
+// Pin is the end of a log that has lost its quorum, from which a new one goes on.
+type Pin struct {
+	Head Head
+	// State is a checkpoint at or before the head's last entry. It is zero if there is none.
+	State State
+}
+
+// String returns the pin on one line: LOG@START SIZE ROOT, and for a checkpoint INDEX LENGTH DIGEST.
+func (p Pin) String() string {
+	text := fmt.Sprintf("%v@%d %d %v", p.Head.Log, p.Head.Start, p.Head.Size, p.Head.Root)
+	if p.State != (State{}) {
+		text += fmt.Sprintf(" %d %d %v", p.State.Index, p.State.Length, p.State.Digest)
+	}
+	return text
+}
+
+// ParsePin reads what [Pin.String] returns, and nothing else.
+func ParsePin(text string) (p Pin, err error) {
+	var log, root, digest string
+	_, _ = fmt.Sscanf(text, "%64s@%d %d %s %d %d %s", &log, &p.Head.Start, &p.Head.Size, &root, &p.State.Index, &p.State.Length, &digest)
+	p.Head.Log, _ = ParseDigest(log)
+	p.Head.Root, _ = tlog.ParseHash(root)
+	if p.State.Digest, _ = ParseDigest(digest); p.State != (State{}) {
+		p.State.Log = p.Head.Log
+	}
+	if h := p.Head; p.String() != text || h.Start < 1 || h.Start > tiles.MaxSize || h.Size > tiles.MaxSize || p.State.Index > h.Last() || p.State.Length > MaxState {
+		return Pin{}, errors.New("it is not what the command recover wrote")
+	}
+	return p, nil
+}
