@@ -1,0 +1,305 @@
+package change
+
+import (
+	"crypto/ed25519"
+	"crypto/sha256"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/shunbft/shun/internal/clusterfile"
+	"github.com/shunbft/shun/internal/proofs/notes"
+	"github.com/shunbft/shun/messages"
+)
+
+// node is a machine, with the disk and the duties of its caller.
+type node struct {
+	*Machine
+	key   ed25519.PrivateKey
+	entry clusterfile.Entry
+	file  clusterfile.File
+	disk  []byte
+	down  bool
+}
+
+// world stands in for the logs: an era ends with the first certificate that anybody has.
+type world struct {
+	*testing.T
+	nodes []*node
+	ends  map[uint64][]byte
+	file  clusterfile.File
+}
+
+func newWorld(t *testing.T, n int) *world {
+	w := &world{T: t, ends: map[uint64][]byte{}, file: clusterfile.File{Era: 1, LogVersion: 2, Committee: messages.CommitteeOf(n)}}
+	for id := range n {
+		w.file.Members = append(w.file.Members, w.keygen(id+1).entry)
+	}
+	for _, n := range w.nodes {
+		w.start(n, w.file)
+	}
+	return w
+}
+
+func (w *world) keygen(id int) *node {
+	seed := sha256.Sum256([]byte{byte(len(w.nodes))})
+	n := &node{key: ed25519.NewKeyFromSeed(seed[:]), down: true}
+	n.entry = clusterfile.Entry{ID: messages.ID(id), Key: Key(n.key[32:]), Address: fmt.Sprint("127.0.0.1:", 1000+len(w.nodes))}
+	w.nodes = append(w.nodes, n)
+	return n
+}
+
+func (w *world) start(n *node, file clusterfile.File) {
+	var err error
+	n.Machine, err = New(n.key, file, n.disk)
+	require.NoError(w, err)
+	n.file, n.down = file, false
+}
+
+// next returns a file that follows the world's, and starts the newcomers among its members.
+func (w *world) next(members ...*node) clusterfile.File {
+	f := w.file.Next()
+	f.Members, f.Committee = nil, messages.CommitteeOf(len(members))
+	for _, n := range members {
+		f.Members = append(f.Members, n.entry)
+	}
+	for _, n := range members {
+		if n.Machine == nil {
+			w.start(n, f)
+		}
+	}
+	return f
+}
+
+func (w *world) approve(f clusterfile.File, by ...*node) {
+	for _, n := range by {
+		require.NoError(w, n.Approve(f))
+		w.serve(n)
+	}
+}
+
+func (w *world) serve(n *node) {
+	if c := n.Certificate(); c != nil && w.ends[n.Latest()] == nil {
+		w.ends[n.Latest()] = c
+	}
+	if era, c := n.Latest(), n.committee(); w.ends[era] != nil && n.Role() == Member {
+		last := messages.Index(era)
+		require.NoError(w, n.Ended(End{
+			Era: era, Cut: make([]uint64, len(c.Members)), Endings: []messages.Entry{{Index: last, Value: w.ends[era]}},
+			State: notes.State{Log: c.Log(), Index: last}, Start: 1,
+		}))
+	}
+	if h, due := n.Due(); due {
+		n.Begin(h.Era + 1)
+	}
+	n.Report(n.begun)
+	if data := n.Unsaved(); data != nil {
+		n.disk = data
+	}
+}
+
+func (w *world) call(from *node, c Call, answered bool) {
+	to := w.nodes[slices.IndexFunc(w.nodes, func(n *node) bool { return n.entry.Key == c.To.Key })]
+	if to.down || !to.Knows(from.entry.Key) {
+		return
+	}
+	require.NoError(w, to.Hear(from.entry.Key, c.Word))
+	if w.serve(to); answered && from.Knows(c.To.Key) {
+		from.Delivered(c.To.Key, c.Word)
+		require.NoError(w, from.Hear(c.To.Key, to.Word(from.entry.Key)))
+		w.serve(from)
+	}
+}
+
+func (w *world) run() {
+	for range 5 {
+		for _, n := range w.nodes {
+			if !n.down {
+				w.serve(n)
+				for _, c := range n.Calls() {
+					w.call(n, c, true)
+				}
+			}
+		}
+	}
+}
+
+func (w *world) change(f clusterfile.File, by ...*node) {
+	w.approve(f, by...)
+	w.run()
+	w.file = f
+}
+
+func (w *world) roles() (roles []Role) {
+	for _, n := range w.nodes {
+		roles = append(roles, n.Role())
+	}
+	return roles
+}
+
+func TestAClusterThatNeverChangesIsSilentAndStoresNothing(t *testing.T) {
+	for _, n := range newWorld(t, 4).nodes {
+		require.Empty(t, n.Calls())
+		require.Nil(t, n.Unsaved())
+	}
+}
+
+func TestADeadMemberIsReplacedAndLearnsOfItLater(t *testing.T) {
+	w := newWorld(t, 4)
+	a, b, c, dead := w.nodes[0], w.nodes[1], w.nodes[2], w.nodes[3]
+	dead.down = true
+	f := w.next(a, b, c, w.keygen(4))
+	w.approve(f, a, b)
+	w.run()
+	require.Empty(t, w.ends, "two approvals are not n−t")
+	w.change(f, c)
+	require.Equal(t, []Role{Member, Member, Member, Member, Member}, w.roles())
+	require.EqualValues(t, 2, w.nodes[4].Begun())
+
+	w.start(dead, dead.file)
+	w.run()
+	require.Equal(t, Left, dead.Role())
+	w.start(dead, dead.file)
+	require.Equal(t, Left, dead.Role())
+	for _, n := range w.nodes {
+		require.Empty(t, n.Calls())
+	}
+	require.ErrorIs(t, a.Approve(f), clusterfile.ErrStale)
+}
+
+func TestAnApprovalIsHeldUntilTheNewCommitteeHasTheFile(t *testing.T) {
+	w := newWorld(t, 1)
+	old, b, c := w.nodes[0], w.keygen(2), w.keygen(3)
+	f := w.next(old, b, c, w.keygen(4))
+	w.nodes[3].down, c.down = true, true
+	w.approve(f, old)
+	w.run()
+	require.Equal(t, []Approval{{File: f.Digest(), Own: true, Held: true, Signers: []messages.ID{}, Missing: []messages.ID{3, 4}, Spare: 1}}, old.Standing().Approvals)
+	require.NoError(t, old.Withdraw(f.Digest()))
+	c.down = false
+	w.run()
+	require.Empty(t, w.ends)
+	w.change(f, old)
+	require.Equal(t, []Role{Member, Member, Member, Newcomer}, w.roles())
+}
+
+func TestAReleasedApprovalStandsAndIsGoodForOneEra(t *testing.T) {
+	w := newWorld(t, 4)
+	a, b, c := w.nodes[0], w.nodes[1], w.nodes[2]
+	f := w.next(a, b, c, w.keygen(5))
+	w.approve(f, a, b)
+	w.run()
+	w.start(a, a.file)
+	require.ErrorContains(t, a.Withdraw(f.Digest()), "stands until the era ends")
+	replayed := a.wordFor(b.entry.Key)
+
+	w.change(w.next(w.nodes[:4]...), a, b, c)
+	require.Equal(t, Newcomer, w.nodes[4].Role())
+	replayed.era = 2
+	require.ErrorContains(t, b.Hear(a.entry.Key, replayed.encode()), "it would end era 1")
+	require.Empty(t, b.Standing().Approvals)
+}
+
+func TestALeaverGetsNoHandoverPastItsEraAndANewcomerGetsAll(t *testing.T) {
+	w := newWorld(t, 4)
+	members, leaver, sleeper := slices.Clone(w.nodes), w.nodes[3], w.nodes[2]
+	leaver.down = true
+	members[3] = w.keygen(5)
+	w.change(w.next(members...), members[:3]...)
+	sleeper.down = true
+	for range 3 {
+		w.change(w.next(members...), members[0], members[1], members[3])
+	}
+	sleeper.down = false
+	late := w.keygen(6)
+	f := w.next(append(members, late)...)
+	require.Empty(t, members[0].wordFor(late.entry.Key).earlier)
+	w.run()
+	w.change(f, members...)
+	require.Equal(t, members[0].Chain().Committees(), late.Chain().Committees())
+	require.EqualValues(t, 6, sleeper.Begun())
+
+	members[1].down, members[2].down, members[3].down = true, true, true
+	w.start(leaver, leaver.file)
+	leaver.Doubt(members[0].entry.Key)
+	w.run()
+	require.Equal(t, Left, leaver.Role(), "one member's certificate is proof")
+	require.EqualValues(t, 2, leaver.Latest())
+	require.Empty(t, members[0].wordFor(leaver.entry.Key).later)
+}
+
+func TestForgeriesChangeNothing(t *testing.T) {
+	w := newWorld(t, 4)
+	a, liar := w.nodes[0], w.nodes[3]
+	f := w.next(w.nodes...)
+	a.down = true
+	w.change(f, w.nodes[1:]...)
+	good := liar.steps[0]
+	alone := good
+	alone.handover = notes.Sign(good.handover.Statement, liar.signer())
+	other := newWorld(t, 1)
+	other.change(other.next(other.nodes...), other.nodes...)
+	theirs := notes.Sign(a.committee().Approval(f.Digest()), notes.Signer{ID: 2, Key: liar.key}).Text()
+
+	for want, forged := range map[string]word{
+		"too few members":  {from: 1, later: []rawStep{alone.raw()}},
+		"does not follow":  {from: 1, later: []rawStep{other.nodes[0].steps[0].raw()}},
+		"does not lead":    {to: 1, earlier: []rawStep{good.raw()}},
+		"bad approval":     {era: 1, approvals: [][]byte{theirs}},
+		"of the era's end": {era: 1, end: theirs},
+		"count of files":   {has: make([]notes.Digest, MaxApprovals+2)},
+	} {
+		require.ErrorContains(t, a.Hear(liar.entry.Key, forged.encode()), want)
+		require.Nil(t, a.Unsaved())
+	}
+	require.ErrorIs(t, a.Hear(Key{1}, word{}.encode()), ErrStranger)
+	whole := word{from: 1, later: []rawStep{good.raw()}}.encode()
+	for cut := range whole {
+		require.Error(t, a.Hear(liar.entry.Key, whole[:cut]))
+	}
+	require.NoError(t, a.Hear(liar.entry.Key, whole))
+	require.Equal(t, Joining, a.Role())
+
+	saved := a.Unsaved()
+	saved[len(saved)/2]++
+	_, err := New(a.key, a.file, saved)
+	require.ErrorContains(t, err, "damaged")
+}
+
+func TestTwoFilesAtOnceHaveOneSuccessorWhateverIsLostOrRestarted(t *testing.T) {
+	for seed := range uint64(12) {
+		r, w := rand.New(rand.NewPCG(seed, 0)), newWorld(t, 4)
+		old := slices.Clone(w.nodes)
+		files := []clusterfile.File{w.next(old[0], old[1], old[2], w.keygen(5)), w.next(w.keygen(6), w.keygen(7))}
+		for _, n := range old {
+			w.approve(files[r.IntN(2)], n)
+			w.approve(files[seed%2], n)
+		}
+		var late []func()
+		for range 60 {
+			n := w.nodes[r.IntN(len(w.nodes))]
+			if calls := n.Calls(); r.IntN(6) == 0 {
+				w.start(n, n.file)
+			} else if len(calls) > 0 {
+				c := calls[r.IntN(len(calls))]
+				w.call(n, c, r.IntN(2) == 0)
+				late = append(late, func() { w.call(n, c, false) })
+				late[r.IntN(len(late))]()
+			}
+		}
+		w.run()
+		winner := old[0].committee()
+		require.EqualValues(t, 2, winner.Era)
+		for i, n := range w.nodes {
+			want := map[bool]Role{true: Left, false: Newcomer}[i < 4]
+			if _, named := winner.Find(n.entry.Key); named {
+				want = Member
+				require.Equal(t, winner, n.committee())
+			}
+			require.Equal(t, want, n.Role(), "seed %d, node %d", seed, i)
+		}
+	}
+}
