@@ -3,6 +3,7 @@ package runtime
 import (
 	"bytes"
 	"context"
+	"slices"
 
 	"github.com/shunbft/shun/actors/dmm"
 	"github.com/shunbft/shun/messages"
@@ -43,4 +44,10 @@ func (l *Log) AwaitEnd(ctx context.Context) (messages.LogEnd, error) {
 func (l *Log) AwaitCarried(ctx context.Context) ([]messages.Outcome, error) {
 	a, err := ask[messages.AllAppended](ctx, l.node, messages.AwaitCarried{Log: l.name})
 	return a.Outcomes, err
+}
+
+// IsEnding reports whether an entry that this node has committed is one of [messages.LogEnd.Endings].
+func (l *Log) IsEnding(ctx context.Context, index messages.Index) (bool, error) {
+	e, err := ask[messages.Entries](ctx, l.node, messages.ReadLog{Log: l.name, From: index, Limit: 1})
+	return slices.Contains(e.Endings, index), err
 }
