@@ -195,3 +195,25 @@ func FuzzParse(f *testing.F) {
 		require.Equal(t, file.Signers(), again.Signers())
 	})
 }
+
+func TestEveryDifferenceIsTold(t *testing.T) {
+	present := first()
+	next := changed(t, present, clusterfile.Change{
+		Add: []clusterfile.Entry{entry(4, 44), entry(9, 9)}, Remove: []messages.ID{1}, Sharing: new(messages.SharingDirect), T: new(0),
+	})
+	next.Members[0].Address, next.Members[1].Name, next.Coin, next.Keep, next.Rate = "b:1", "Oslo", messages.CoinAlways, 0, 500
+	require.Equal(t, []string{
+		"member 1 leaves",
+		`member 2 moves from "h2.example:7400" to "b:1"`,
+		`member 3 is called "Oslo"`,
+		`member 4 is replaced by a newcomer at "h44.example:7400", with the key ed25519:LAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=`,
+		`member 9 joins at "h9.example:7400", with the key ed25519:CQAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=`,
+		"t goes from 1 to 0",
+		"the coin schedule goes from optimistic to always",
+		"the sharing goes from paper to direct",
+		"the log's version goes from 1 to 2",
+		"keep goes from 1000 to all entries",
+		"the rate goes from no limit to 500",
+	}, present.Differences(next))
+	require.Empty(t, next.Differences(next.Next()))
+}
