@@ -51,3 +51,15 @@ func (l *Log) IsEnding(ctx context.Context, index messages.Index) (bool, error) 
 	e, err := ask[messages.Entries](ctx, l.node, messages.ReadLog{Log: l.name, From: index, Limit: 1})
 	return slices.Contains(e.Endings, index), err
 }
+
+// Result waits for the result of the entry at an index, such as one of [WithCarried]. It fails with
+// [messages.ErrNoResult] as [Replica.Execute] does.
+func (r *Replica[R]) Result(ctx context.Context, index messages.Index) (R, error) {
+	results := make(chan result[R], 1)
+	r.notify(index, results)
+	got := r.wait(ctx, results)
+	if got.err == nil && got.index == 0 {
+		got.err = messages.ErrNoResult
+	}
+	return got.value, got.err
+}

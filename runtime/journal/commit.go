@@ -35,7 +35,8 @@ func (s *Store) update(change func(*writer)) error {
 	}
 	if err = s.checkLast(tx.ID() - 1); err == nil {
 		w := writer{tx: tx, seal: &s.seal}
-		if tableMeta.record(tx, []byte(keyOwner)) == nil {
+		if s.bound == nil && !s.unclaimed {
+			s.bound = new(s.owner)
 			w.insert(tableMeta, []byte(keyOwner), []byte(s.owner))
 		}
 		change(&w)

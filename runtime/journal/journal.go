@@ -35,11 +35,17 @@ const lockWait = 500 * time.Millisecond
 
 // Store is an open journal, for runtime.WithJournal. It is safe for concurrent use.
 type Store struct {
-	path, owner string
-	place       place
-	files       vfs.FS // the log store's
+	path  string
+	place place
+	files vfs.FS // the log store's
 
-	mu   sync.Mutex
+	mu sync.Mutex
+	// owner is who has opened the store, unless it is unclaimed, and bound who has written it, if anyone has.
+	owner     string
+	unclaimed bool
+	bound     *string
+	format    uint64
+
 	db   *bolt.DB
 	err  error // the first failure; nothing is tried after it
 	last int   // bbolt's number for the last commit
@@ -89,7 +95,11 @@ func Open(path, owner string) (*Store, error) {
 }
 
 func openOn(files vfs.FS, path, owner string, period time.Duration) (*Store, error) {
-	s := &Store{path: path, owner: owner, files: files, period: period, logs: map[string][]stepRef{}}
+	return opened(&Store{path: path, owner: owner, files: files, period: period})
+}
+
+func opened(s *Store) (*Store, error) {
+	s.logs = map[string][]stepRef{}
 	if err := s.use(s.open); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}

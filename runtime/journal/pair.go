@@ -136,9 +136,9 @@ func (s *Store) addLogStore() error {
 }
 
 func (s *Store) saveMark() error {
-	s.saved = s.logStore.mark
+	s.saved, s.format = s.logStore.mark, max(s.format, format)
 	return s.update(func(w *writer) {
-		w.replace(tableMeta, []byte(keyFormat), number(format))
+		w.replace(tableMeta, []byte(keyFormat), number(s.format))
 		w.replace(tableMeta, []byte(keyLogs), s.saved.encode())
 	})
 }

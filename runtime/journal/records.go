@@ -13,7 +13,8 @@ import (
 )
 
 // The versions of the layout. A main file has the first for as long as it has no log store.
-const firstFormat, format = 1, 2
+// The raised one differs from those in nothing but its number: see [Store.Raise].
+const firstFormat, format, raisedFormat = 1, 2, 3
 
 // table names a bucket.
 type table string
@@ -179,7 +180,7 @@ func initialise(tx *bolt.Tx) error {
 
 // audit checks every record, and learns the seal and the open scopes.
 func (s *Store) audit(tx *bolt.Tx) error {
-	if err := checkLayout(tx); err != nil {
+	if err := s.checkLayout(tx); err != nil {
 		return err
 	}
 	s.last = tx.ID()
@@ -210,14 +211,17 @@ func (s *Store) audit(tx *bolt.Tx) error {
 		return damaged("its %d records are not the %d that were last committed", found.Records, s.seal.Tally.Records)
 	}
 	owner, _, err := tableMeta.get(tx, []byte(keyOwner))
-	if owner != nil && string(owner) != s.owner {
-		return fmt.Errorf("%w: it was written by %q, but this is %q", ErrOwner, owner, s.owner)
+	if owner != nil {
+		s.bound = new(string(owner))
 	}
-	return err
+	if err != nil || s.unclaimed {
+		return err
+	}
+	return s.checkOwner(s.owner)
 }
 
 // checkLayout reads the format first, since a later one may have other tables.
-func checkLayout(tx *bolt.Tx) error {
+func (s *Store) checkLayout(tx *bolt.Tx) error {
 	if tableMeta.in(tx) == nil {
 		return damaged("it has no table %q", tableMeta)
 	}
@@ -228,8 +232,8 @@ func checkLayout(tx *bolt.Tx) error {
 	if len(data) != len(number(format)) {
 		return damaged("it does not state its format")
 	}
-	if got := binary.BigEndian.Uint64(data); got < firstFormat || got > format {
-		return fmt.Errorf("%w: it has format %d, but this version reads formats up to %d", ErrFormat, got, format)
+	if s.format = binary.BigEndian.Uint64(data); s.format < firstFormat || s.format > raisedFormat {
+		return fmt.Errorf("%w: it has format %d, but this version reads formats up to %d", ErrFormat, s.format, raisedFormat)
 	}
 	for _, t := range tables {
 		if t.in(tx) == nil {

@@ -161,7 +161,7 @@ func readAcks(p *peer, stream linkpb.Link_CarryClient) error {
 func callError(p *peer, err error) error {
 	s := status.Convert(err)
 	if s.Code() == codes.FailedPrecondition {
-		return refusal(fmt.Sprintf("member %d refuses this node: %s", p.id, printable(s.Message())))
+		return refusal(fmt.Sprintf("member %d refuses this node: %s", p.name, printable(s.Message())))
 	}
 	return fmt.Errorf("%w: %s", errEnded, printable(s.Message()))
 }

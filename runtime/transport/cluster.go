@@ -24,6 +24,19 @@ type Cluster struct {
 	LogVersion messages.LogVersion
 	// StateMachine says that the members run an application's state machine on their log.
 	StateMachine bool
+	// Era, unless empty, is the hash of a committee that goes on from another. Links of two eras
+	// take none of each other's mail, even if they have the same keys.
+	Era string
+	// IDs, unless nil, has the id by which people know each process. Logs and errors give that one.
+	IDs []messages.ID
+}
+
+// ID returns the id by which people know a process.
+func (c Cluster) ID(process messages.ID) messages.ID {
+	if process < 1 || int(process) > len(c.IDs) {
+		return process
+	}
+	return c.IDs[process-1]
 }
 
 // Member is one process of a cluster.
@@ -76,13 +89,20 @@ func (c Cluster) Fingerprint() string {
 	if c.StateMachine {
 		text = append(text, " machine"...)
 	}
+	if c.Era != "" {
+		text = fmt.Appendf(text, " era %s", c.Era)
+	}
 	sum := sha256.Sum256(text)
 	return hex.EncodeToString(sum[:16])
 }
 
 // Identity names a process of this cluster and of no other, for journal.Open.
 func (c Cluster) Identity(id messages.ID) string {
-	return fmt.Sprintf("member %d of cluster %s", id, c.Fingerprint())
+	name := fmt.Sprintf("member %d of cluster %s", c.ID(id), c.Fingerprint())
+	if c.Era != "" {
+		name += " in the era of " + c.Era
+	}
+	return name
 }
 
 // roster is the digest of who is which process.

@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/shunbft/shun/runtime/internal/peering"
 )
 
 // socket keeps each write, or fails it.
@@ -53,7 +55,7 @@ func TestTheRecordsOfOneWriteLeaveTogetherAndOthersAtOnce(t *testing.T) {
 }
 
 func TestCloseBreaksAFlushThatAStalledPeerBlocks(t *testing.T) {
-	cert, err := certificate(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)))
+	cert, err := peering.Certificate(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)))
 	require.NoError(t, err)
 	config := (&Link{cert: cert}).tlsConfig(func(PublicKey) error { return nil })
 	near, far := net.Pipe()

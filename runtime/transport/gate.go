@@ -6,11 +6,11 @@ import (
 	"io"
 	"log/slog"
 	"net"
-	"net/netip"
-	"slices"
 	"sync"
 
 	"google.golang.org/grpc/credentials"
+
+	"github.com/shunbft/shun/runtime/internal/peering"
 )
 
 // gate decides which connections reach the gRPC server: one for each member and
@@ -20,19 +20,15 @@ type gate struct {
 	link *Link
 	log  *quietLog
 
-	mu        sync.Mutex
-	strangers []stranger // oldest first
-	members   map[seat]net.Conn
+	strangers peering.Strangers
+
+	mu      sync.Mutex
+	members map[seat]net.Conn
 }
 
 type seat struct {
 	peer *peer
 	asks bool
-}
-
-type stranger struct {
-	conn net.Conn
-	from netip.Prefix
 }
 
 func newGate(l *Link) *gate {
@@ -43,14 +39,14 @@ func newGate(l *Link) *gate {
 func (g *gate) Accept() (net.Conn, error) {
 	conn, err := g.Listener.Accept()
 	if err == nil {
-		g.enter(conn)
+		g.strangers.Enter(conn)
 	}
 	return conn, err
 }
 
 // admit runs the serving side of the handshake, until ctx ends at the latest.
 func (g *gate) admit(ctx context.Context, raw net.Conn) (net.Conn, credentials.AuthInfo, error) {
-	defer g.leave(raw)
+	defer g.strangers.Leave(raw)
 	heard := &heardConn{Conn: raw}
 	conn, caller, err := g.link.identify(ctx, heard)
 	if err != nil {
@@ -60,7 +56,10 @@ func (g *gate) admit(ctx context.Context, raw net.Conn) (net.Conn, credentials.A
 		}
 		return nil, nil, err
 	}
-	asks := conn.ConnectionState().NegotiatedProtocol == protocolAsk
+	if c, ok := raw.(peering.Unproved); ok {
+		c.Proved()
+	}
+	asks := conn.ConnectionState().NegotiatedProtocol == g.link.protocol(protocolAsk)
 	g.seat(seat{caller, asks}, raw)
 	if asks {
 		return nil, nil, g.link.questions.take(ctx, askingConn{conn, caller})
@@ -76,31 +75,6 @@ func (g *gate) admit(ctx context.Context, raw net.Conn) (net.Conn, credentials.A
 func brokeOff(err error) bool {
 	failed, ok := errors.AsType[*net.OpError](err)
 	return errors.Is(err, io.EOF) || ok && failed.Op != opAlert
-}
-
-// enter makes room by closing the oldest connection of the source that has the
-// most. Turning newcomers away instead would let idle strangers lock members out.
-func (g *gate) enter(conn net.Conn) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.strangers = append(g.strangers, stranger{conn, source(conn.RemoteAddr())})
-	if len(g.strangers) <= maxStrangers {
-		return
-	}
-	counts, most := map[netip.Prefix]int{}, 0
-	for _, s := range g.strangers {
-		counts[s.from]++
-		most = max(most, counts[s.from])
-	}
-	i := slices.IndexFunc(g.strangers, func(s stranger) bool { return counts[s.from] == most })
-	_ = g.strangers[i].conn.Close()
-	g.strangers = slices.Delete(g.strangers, i, i+1)
-}
-
-func (g *gate) leave(conn net.Conn) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.strangers = slices.DeleteFunc(g.strangers, func(s stranger) bool { return s.conn == conn })
 }
 
 // seat prefers a member's new connection, since its old one may be dead unnoticed.
@@ -120,14 +94,4 @@ func (g *gate) unseat() {
 	for _, conn := range g.members {
 		_ = conn.Close()
 	}
-}
-
-// source returns what one host commonly has: an IPv4 address, or an IPv6 /64.
-func source(addr net.Addr) netip.Prefix {
-	tcp, ok := addr.(*net.TCPAddr)
-	if !ok {
-		return netip.Prefix{}
-	}
-	ip := tcp.AddrPort().Addr().Unmap()
-	return netip.PrefixFrom(ip, min(ip.BitLen(), 64)).Masked()
 }

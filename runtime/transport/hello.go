@@ -37,7 +37,7 @@ func (c Cluster) terms() []term {
 	if c.StateMachine {
 		machine = "yes"
 	}
-	return []term{
+	terms := []term{
 		{headerVersion, "wire version", strconv.Itoa(wire.Version)},
 		{"shun-members", "member list", c.roster()},
 		{"shun-tolerance", "t", strconv.Itoa(c.Committee.T)},
@@ -45,6 +45,10 @@ func (c Cluster) terms() []term {
 		{headerSharing, "sharing", c.Sharing.String()},
 		{headerMachine, "state machine", machine},
 	}
+	if c.Era != "" {
+		terms = append(terms, term{"shun-era", "era", c.Era})
+	}
+	return terms
 }
 
 // hello is the metadata of this member's calls.
@@ -78,7 +82,7 @@ func (l *Link) checkHello(md metadata.MD, caller messages.ID) error {
 		return strings.Join(md.Get(header), ",")
 	}
 	different := func(name, theirs, ours string) error {
-		return refusal(fmt.Sprintf("different %s: member %d has %.16q, but member %d has %.16q", name, caller, theirs, l.self, ours))
+		return refusal(fmt.Sprintf("different %s: member %d has %.16q, but member %d has %.16q", name, l.cluster.ID(caller), theirs, l.cluster.ID(l.self), ours))
 	}
 	for _, t := range l.cluster.terms() {
 		if theirs := stated(t.header); theirs != t.value {
@@ -89,7 +93,7 @@ func (l *Link) checkHello(md metadata.MD, caller messages.ID) error {
 		return different("log version", theirs, ours)
 	}
 	if claim := stated(headerFrom); claim != strconv.Itoa(int(caller)) {
-		return refusal(fmt.Sprintf("the holder of member %d's key poses as member %.16q", caller, claim))
+		return refusal(fmt.Sprintf("the holder of member %d's key poses as member %.16q", l.cluster.ID(caller), claim))
 	}
 	return nil
 }

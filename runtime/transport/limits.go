@@ -5,6 +5,7 @@ import (
 
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
+	"github.com/shunbft/shun/runtime/internal/peering"
 )
 
 // weight is what packets count for against a limit: their bytes, and a fixed
@@ -33,7 +34,7 @@ const (
 	// maxAnswer is more than the answer to a greeting takes in any committee.
 	maxAnswer = 32 << 10
 	// maxStrangers bounds the connections that have yet to prove a key.
-	maxStrangers = 256
+	maxStrangers = peering.MaxStrangers
 	// maxQuestions is how many of a peer's questions are open at once, and questionRate how
 	// many are taken up in a second. Further ones wait at the peer.
 	maxQuestions, questionRate = 32, 500
@@ -66,7 +67,7 @@ const awayShare = 4
 
 const (
 	// handshakeTimeout bounds the time from dialling to being welcome.
-	handshakeTimeout = 10 * time.Second
+	handshakeTimeout = peering.HandshakeTimeout
 	// ackDelay is how long an acknowledgement of less waits for more.
 	ackDelay = 20 * time.Millisecond
 	// A connection is pinged after pingAfter of silence, and closed if nothing

@@ -18,6 +18,7 @@ import (
 	"github.com/shunbft/shun/internal/logqueue"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
+	"github.com/shunbft/shun/runtime/internal/peering"
 )
 
 // Config is what a [Link] is made from.
@@ -78,12 +79,12 @@ func newLink(cfg Config) (*Link, error) {
 	if !ok {
 		return nil, fmt.Errorf("this node's key %v is not in the member list", PublicKeyOf(cfg.Key))
 	}
-	cert, err := certificate(cfg.Key)
+	cert, err := peering.Certificate(cfg.Key)
 	if err != nil {
 		return nil, err
 	}
 	l := &Link{cluster: cfg.Cluster, self: self, cert: cert, listener: cfg.Listener, connect: new(net.Dialer).DialContext}
-	l.cluster.Members = slices.Clone(l.cluster.Members)
+	l.cluster.Members, l.cluster.IDs = slices.Clone(l.cluster.Members), slices.Clone(l.cluster.IDs)
 	l.lines = logqueue.New(cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)).Handler(), slog.LevelInfo, maxLines)
 	l.log = l.lines.Logger()
 	l.questions = newQuestions()
@@ -151,7 +152,7 @@ func (l *Link) Send(to messages.ID, packet dmm.Packet) {
 	p := l.peer(to)
 	// No peer would take a larger packet, and it would block all mail behind it.
 	if p == nil || len(packet.Data) > wire.MaxPacket(l.cluster.Committee) {
-		l.log.Error("cannot send a packet", "peer", to, "bytes", len(packet.Data))
+		l.log.Error("cannot send a packet", "peer", l.cluster.ID(to), "bytes", len(packet.Data))
 		return
 	}
 	p.outbox.push(packet)

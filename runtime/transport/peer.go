@@ -43,7 +43,8 @@ var (
 
 // peer is all that a link keeps for one other member, across connections.
 type peer struct {
-	id messages.ID
+	// id is the process, and name what people know it by.
+	id, name messages.ID
 	Member
 	outbox *outbox
 	inbox  *inbox
@@ -68,10 +69,11 @@ type peer struct {
 func newPeer(id messages.ID, c Cluster, log *slog.Logger) *peer {
 	return &peer{
 		id:     id,
+		name:   c.ID(id),
 		Member: c.Members[id-1],
 		outbox: newOutbox(maxBacklog(c.Committee)),
 		inbox:  newInbox(),
-		log:    newQuietLog(log.With("peer", id)),
+		log:    newQuietLog(log.With("peer", c.ID(id))),
 		calls:  rate.NewLimiter(rate.Every(minPause), 1),
 		back:   newSignal(),
 		asking: asking{turn: make(chan struct{}, 1)},

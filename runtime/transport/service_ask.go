@@ -27,11 +27,11 @@ func (l *Link) Ask(ctx context.Context, to messages.ID, topic string, question [
 	case len(question) > maxMessage:
 		return nil, fmt.Errorf("%w: a question has %d bytes, but the most is %d", messages.ErrTooLarge, len(question), maxMessage)
 	case !p.asking.served.Load():
-		return nil, fmt.Errorf("%w: member %d has not said that it takes questions", errors.ErrUnsupported, to)
+		return nil, fmt.Errorf("%w: member %d has not said that it takes questions", errors.ErrUnsupported, p.name)
 	}
 	client, err := l.clientFor(ctx, p)
 	if err != nil {
-		return nil, fmt.Errorf("member %d cannot be asked: %w", to, err)
+		return nil, fmt.Errorf("member %d cannot be asked: %w", p.name, err)
 	}
 	var answer wrapperspb.BytesValue
 	err = client.Invoke(ctx, methodPrefix+topic, wrapperspb.Bytes(question), &answer, grpc.MaxCallRecvMsgSize(maxMessage+maxSmall))
@@ -39,7 +39,7 @@ func (l *Link) Ask(ctx context.Context, to messages.ID, topic string, question [
 		p.asking.drop(client)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("member %d gave no answer: %s", to, printable(status.Convert(err).Message()))
+		return nil, fmt.Errorf("member %d gave no answer: %s", p.name, printable(status.Convert(err).Message()))
 	}
 	return answer.GetValue(), nil
 }

@@ -5,17 +5,15 @@ import (
 	"cmp"
 	"context"
 	"crypto/ed25519"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
-	"time"
 
 	"google.golang.org/grpc/credentials"
 
 	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/internal/peering"
 )
 
 // A connection's purpose is its protocol in the TLS handshake. A program that has no member
@@ -25,13 +23,7 @@ const protocolMail, protocolAsk = "h2", "shun-ask/1"
 // opAlert is how crypto/tls marks an alert from the other side.
 const opAlert = "remote error"
 
-// certificate wraps a key in the certificate that TLS insists on. Peers read
-// nothing from it but the key, so no clock has to be right.
-func certificate(key ed25519.PrivateKey) (tls.Certificate, error) {
-	template := &x509.Certificate{NotBefore: time.Unix(0, 0), NotAfter: time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC)}
-	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	return tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key}, err
-}
+func (l *Link) protocol(purpose string) string { return peering.Protocol(purpose, l.cluster.Era) }
 
 // tlsConfig suits both sides. It accepts the keys that pass check. Only then does TLS have
 // the other side prove that it holds the private half, so check must blame no member.
@@ -39,7 +31,7 @@ func (l *Link) tlsConfig(check func(PublicKey) error) *tls.Config {
 	return &tls.Config{
 		MinVersion:             tls.VersionTLS13,
 		Certificates:           []tls.Certificate{l.cert},
-		NextProtos:             []string{protocolMail},
+		NextProtos:             []string{l.protocol(protocolMail)},
 		ClientAuth:             tls.RequireAnyClientCert,
 		SessionTicketsDisabled: true,
 		InsecureSkipVerify:     true, // There is no chain: VerifyConnection pins the key.
@@ -72,7 +64,7 @@ func (l *Link) members(shown *messages.ID) *tls.Config {
 func (l *Link) identify(ctx context.Context, raw net.Conn) (*tls.Conn, *peer, error) {
 	var shown messages.ID
 	config := l.members(&shown)
-	config.NextProtos = append(config.NextProtos, protocolAsk)
+	config.NextProtos = append(config.NextProtos, l.protocol(protocolAsk))
 	conn := tls.Server(raw, config)
 	if err := conn.HandshakeContext(ctx); err != nil {
 		return nil, nil, err
@@ -91,15 +83,18 @@ func (l *Link) secure(ctx context.Context, raw net.Conn, p *peer, protocol strin
 		if shown == p.id {
 			return nil
 		}
-		return refusal(fmt.Sprintf("wrong address: %s leads to member %d, not to member %d", p.Address, shown, p.id))
+		return refusal(fmt.Sprintf("wrong address: %s leads to member %d, not to member %d", p.Address, l.cluster.ID(shown), p.name))
 	}
 	config := l.members(&shown)
-	config.NextProtos = []string{protocol}
+	config.NextProtos = []string{l.protocol(protocol)}
 	// TLS asks for this once the server has proved its key. If the handshake went on, the
 	// wrong member would take this connection in place of the one that it has from here.
 	config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &l.cert, misdirected() }
 	conn := tls.Client(raw, config)
 	if err := cmp.Or(conn.HandshakeContext(ctx), misdirected()); err != nil {
+		if peering.RefusedProtocol(err) {
+			return nil, peering.ErrOtherEra
+		}
 		if _, refused := errors.AsType[refusal](err); !refused && !brokeOff(err) {
 			err = errors.New(printable(err.Error())) // It may quote a whole certificate.
 		}
@@ -110,7 +105,7 @@ func (l *Link) secure(ctx context.Context, raw net.Conn, p *peer, protocol strin
 	reader := bufio.NewReaderSize(conn, 0)
 	if _, err := reader.Peek(1); err != nil {
 		if alert, ok := errors.AsType[*net.OpError](err); ok && alert.Op == opAlert {
-			return nil, refusal(fmt.Sprintf("unknown key: member %d does not have this node's key in its member list (%v)", p.id, err))
+			return nil, refusal(fmt.Sprintf("unknown key: member %d does not have this node's key in its member list (%v)", p.name, err))
 		}
 		return nil, err
 	}

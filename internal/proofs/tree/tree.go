@@ -234,6 +234,41 @@ func (t *Tree) Refill(entries iter.Seq2[messages.Entry, error]) error {
 	return nil
 }
 
+// Extend gives proofs to the leaves from first on, with tiles that the caller has checked.
+func (t *Tree) Extend(first uint64, from tiles.Source) error {
+	had, _ := t.Extent()
+	if first >= had {
+		return nil
+	}
+	var all []tiles.Tile
+	data := map[tiles.Tile][]byte{}
+	for level := tiles.Entries; level < tiles.Levels; level++ {
+		for n := tiles.Over(level, first); n < tiles.Over(level, had); n++ {
+			tile := tiles.Tile{Level: level, N: n, W: tiles.Width}
+			var err error
+			if data[tile], err = from(tile); err != nil {
+				return err
+			}
+			all = append(all, tile)
+		}
+	}
+	t.disk.Lock()
+	defer t.disk.Unlock()
+	if t.first != had { // it has skipped or trimmed meanwhile
+		return nil
+	}
+	for _, tile := range all {
+		if err := t.segments.write(tile, data[tile]); err != nil {
+			return err
+		}
+	}
+	if err := t.record(extent{first, t.recorded.size}); err != nil {
+		return err
+	}
+	t.setFirst(first)
+	return nil
+}
+
 // Tile is a [tiles.Source].
 func (t *Tree) Tile(tile tiles.Tile) ([]byte, error) {
 	if data, err := t.inMemory(tile); data != nil || err != nil {

@@ -4,6 +4,7 @@ package config
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/shunbft/shun/internal/clusterfile"
@@ -24,15 +25,22 @@ type Cluster struct {
 	Keep uint64
 	// Rate, unless zero, is how many bytes each member may append in a second. It may change too.
 	Rate uint64
-	// Names holds those of the members that have one.
+	// Names holds those of the members that have one, by id.
 	Names map[messages.ID]Name
 	// UnaskedZero reports that t is 0 only because there are few members.
 	UnaskedZero bool
+	// Later is the committee, if it goes on from another. Its ids are then not the processes 1 to n.
+	Later *notes.Committee
 }
 
 // ReadCluster reads a cluster file.
 func ReadCluster(path string) (Cluster, error) {
 	f, err := clusterfile.Read(path)
+	return ClusterOf(f), err
+}
+
+// ClusterOf returns what a cluster file says.
+func ClusterOf(f clusterfile.File) Cluster {
 	c := Cluster{
 		Cluster: transport.Cluster{Committee: f.Committee, Coin: f.Coin, Sharing: f.Sharing, LogVersion: f.LogVersion},
 		Keep:    f.Keep, Rate: f.Rate, UnaskedZero: f.UnaskedZero,
@@ -41,11 +49,37 @@ func ReadCluster(path string) (Cluster, error) {
 		c.Members = append(c.Members, e.Member)
 		c.SetName(e.ID, e.Name)
 	}
-	return c, err
+	if !f.Plain() {
+		c.Later = new(f.Signers())
+		c.Era = c.Later.Hash().String()
+		for _, e := range f.Members {
+			c.IDs = append(c.IDs, e.ID)
+		}
+	}
+	return c
+}
+
+// Process returns the place of a member among the processes 1 to n.
+func (c Cluster) Process(id messages.ID) messages.ID {
+	if c.IDs == nil {
+		return id
+	}
+	return messages.ID(1 + slices.Index(c.IDs, id))
+}
+
+// Named returns the ids of some processes. A set holds no id above 64, so those are left out.
+func (c Cluster) Named(processes messages.Set) (ids messages.Set) {
+	for process := range processes.All() {
+		ids = ids.With(c.ID(process))
+	}
+	return ids
 }
 
 // Signers returns the committee as a verifier knows it.
 func (c Cluster) Signers() notes.Committee {
+	if c.Later != nil {
+		return *c.Later
+	}
 	f := clusterfile.File{Committee: c.Committee, Coin: c.Coin, Sharing: c.Sharing, LogVersion: c.LogVersion}
 	for i, m := range c.Members {
 		f.Members = append(f.Members, clusterfile.Entry{ID: messages.ID(i + 1), Key: m.Key})

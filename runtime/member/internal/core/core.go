@@ -4,7 +4,9 @@ package core
 
 import (
 	"context"
+	"fmt"
 
+	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/internal/proofs/tiles"
 	"github.com/shunbft/shun/messages"
@@ -17,7 +19,13 @@ import (
 // Node is a member's node, with its link and its one log. It is safe for concurrent use.
 // Methods without a comment are those of runtime.Node.
 type Node interface {
+	// ID returns the member's id. Peers and Status are by process: Cluster has the ids of those.
 	ID() messages.ID
+	// Identity names the log through all eras. It is empty at a newcomer that does not know it yet.
+	Identity() string
+	// Standing says how a change of committee stands, and Chain has those that have been made.
+	Standing() client.Era
+	Chain() notes.Chain
 	// Cluster returns the committee that the node is in.
 	Cluster() config.Cluster
 	// Peers says how the link to each other member stands.
@@ -30,9 +38,8 @@ type Node interface {
 	Status(ctx context.Context) (messages.Status, error)
 	Subscribe(ctx context.Context) (<-chan messages.Event, error)
 
-	ProposeValue(ctx context.Context, name string, value []byte) (messages.ValueDecision, error)
-	LookupValue(ctx context.Context, name string) (messages.ValueDecision, error)
-	CloseScope(ctx context.Context, scope messages.Scope) error
+	// Names returns the named values of an era.
+	Names(era uint64) Names
 
 	// Log returns the log, and opens it if this is its first use.
 	Log(ctx context.Context) (Log, error)
@@ -42,7 +49,17 @@ type Node interface {
 	ProofStatus() *notary.Status
 }
 
-// Log has the methods of runtime.Log that a member serves.
+// Names has the methods of runtime.Node for named values. Proposers are ids.
+type Names interface {
+	ProposeValue(ctx context.Context, name string, value []byte) (messages.ValueDecision, error)
+	LookupValue(ctx context.Context, name string) (messages.ValueDecision, error)
+	CloseScope(ctx context.Context, scope messages.Scope) error
+}
+
+// ErrLeft is a [messages.ErrClosed] for a call that a leaver has not carried out, and never will.
+var ErrLeft = fmt.Errorf("%w: this member has left the committee, and nothing of this call was committed: ask another", messages.ErrClosed)
+
+// Log has the methods of runtime.Log that a member serves, over all eras. Origins are ids.
 type Log interface {
 	AppendKeyed(ctx context.Context, key string, value []byte) (messages.Index, error)
 	AppendAll(ctx context.Context, items []messages.Item) ([]messages.Outcome, error)

@@ -16,7 +16,6 @@ import (
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/member/internal/config"
-	"github.com/shunbft/shun/runtime/member/internal/core"
 	"github.com/shunbft/shun/runtime/member/internal/notary"
 	"github.com/shunbft/shun/runtime/member/internal/stall"
 	"github.com/shunbft/shun/runtime/transport"
@@ -25,6 +24,7 @@ import (
 // Config is what an era is made from.
 type Config struct {
 	Cluster config.Cluster
+	// Self is the member's process.
 	Self    messages.ID
 	Key     ed25519.PrivateKey
 	// Dir is the member's folder, which gets the tree of a log of version 2.
@@ -34,6 +34,23 @@ type Config struct {
 	// Listener takes the peers' connections. The era closes it, even if it cannot start.
 	Listener net.Listener
 	Logger   *slog.Logger
+
+	// Base is the index of the tree's first leaf, and Before the notary of the era before, if one ran.
+	Base   messages.Index
+	Before *notary.Notary
+	// Beginning, unless nil, is called for what a log that is new goes on from.
+	Beginning func() (Beginning, error)
+	// Whole puts the entries of earlier eras before a log's.
+	Whole func(*Log) notary.Log
+}
+
+// Beginning is what an era's log goes on from.
+type Beginning struct {
+	// Checkpoint has the retry tables by this era's processes.
+	Checkpoint messages.Checkpoint
+	Carried    []messages.Item
+	// Applied says that the tree and the application are in the checkpoint's state already.
+	Applied bool
 }
 
 // Era is a running node, whose application's commands have results of type R.
@@ -48,18 +65,21 @@ type Era[R any] struct {
 
 	want    func() // asks for the log before there is a quorum
 	opened  chan struct{}
-	log     *runtime.Log        // set before opened closes
+	log     *Log        // set before opened closes
 	replica *runtime.Replica[R] // likewise, but nil for a log of version 1
+	beginning *Beginning // nil once the log is open
+	whole func(*Log) notary.Log
+
+	ended chan struct{}
+	end End // set before ended closes
+	// reading keeps this era's readers from a machine that the next has taken over.
+	reading sync.RWMutex
+	givenUp bool
 
 	stop    context.CancelFunc
 	running sync.WaitGroup
 	failure error // the log's; read once running is done
 }
-
-var (
-	_ core.Node         = (*Era[int])(nil)
-	_ core.Replica[int] = (*Era[int])(nil)
-)
 
 // Start replays the journal and joins the peers. If an earlier run opened the log, it returns
 // once the application, which may be nil, has caught up with the store. The context bounds
@@ -77,7 +97,8 @@ func Start[R any](ctx context.Context, cfg Config, application runtime.StateMach
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	wanted, want := context.WithCancel(life)
 	e := &Era[R]{
-		cluster: c, link: link, journal: stall.Watch(cfg.Journal), logger: cfg.Logger, machine: &machine[R]{signing, application},
+		cluster: c, link: link, journal: stall.Watch(cfg.Journal), logger: cfg.Logger, machine: &machine[R]{notary: signing, application: application, cluster: c.Cluster},
+whole: cfg.Whole, ended: make(chan struct{}),
 		notary: signing, want: want, opened: make(chan struct{}), stop: stop,
 	}
 	e.running.Go(func() { e.journal.Report(life.Done(), e.logger) })
@@ -85,7 +106,7 @@ func Start[R any](ctx context.Context, cfg Config, application runtime.StateMach
 	if err != nil {
 		return nil, errors.Join(err, e.release())
 	}
-	if err := e.begin(ctx, life, wanted.Done()); err != nil {
+	if err := e.begin(ctx, life, wanted.Done(), cfg.Beginning); err != nil {
 		return nil, cmp.Or(e.Close(), err)
 	}
 	return e, nil
@@ -95,15 +116,26 @@ func newNode(system *actor.ActorSystem, cfg Config, link runtime.Link, journal r
 	c := cfg.Cluster
 	return runtime.NewNode(system, cfg.Self, c.Committee.N, link,
 		runtime.WithTolerance(c.Committee.T), runtime.WithCoinSchedule(c.Coin), runtime.WithSharing(c.Sharing),
-		runtime.WithJournal(journal), runtime.WithKinds(messages.KindValue, messages.KindLog))
+		runtime.WithJournal(journal), runtime.WithKinds(messages.KindValue, messages.KindLog), runtime.WithLogEnd(c.Signers().IsCertificate))
 }
 
-func (e *Era[R]) begin(ctx, life context.Context, wanted <-chan struct{}) error {
+func (e *Era[R]) begin(ctx, life context.Context, wanted <-chan struct{}, beginning func() (Beginning, error)) error {
+	status, err := e.Status(ctx)
+	if err != nil {
+		return err
+	}
+	if len(status.Logs) == 0 && beginning != nil {
+		b, err := beginning()
+		if err != nil {
+			return err
+		}
+		e.beginning = &b
+	}
 	events, err := e.Subscribe(life)
 	if err != nil {
 		return err
 	}
-	e.running.Go(func() { logEvents(events, e.logger) })
+	e.running.Go(func() { logEvents(events, e.cluster.Cluster, e.logger) })
 	e.running.Go(func() {
 		// ErrClosed is the node's end, whose cause is the node's to give.
 		if err := e.runLog(life, wanted); !errors.Is(err, messages.ErrClosed) {
@@ -111,20 +143,19 @@ func (e *Era[R]) begin(ctx, life context.Context, wanted <-chan struct{}) error 
 		}
 		_ = e.Node.Close()
 	})
-	status, err := e.Status(ctx)
-	if err == nil && len(status.Logs) > 0 {
+	if len(status.Logs) > 0 || beginning != nil {
 		_, err = e.Log(ctx)
 	}
 	return err
 }
 
-// Cluster implements [core.Node].
+// Cluster returns the era's committee.
 func (e *Era[R]) Cluster() config.Cluster { return e.cluster }
 
-// Peers implements [core.Node].
+// Peers says how the link to each other process stands.
 func (e *Era[R]) Peers() []transport.PeerStatus { return e.link.Peers() }
 
-// Store implements [core.Node].
+// Store returns the call to the store that is under way. It never waits.
 func (e *Era[R]) Store() stall.Call { return e.journal.Pending() }
 
 // Close fails all waiting calls, and leaves the peers. It returns what stopped the era earlier,

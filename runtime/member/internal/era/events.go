@@ -4,18 +4,19 @@ import (
 	"log/slog"
 
 	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/transport"
 )
 
 // logEvents ends with the node. It quotes names, and never logs a value.
-func logEvents(events <-chan messages.Event, log *slog.Logger) {
+func logEvents(events <-chan messages.Event, c transport.Cluster, log *slog.Logger) {
 	for event := range events {
 		switch e := event.(type) {
 		case messages.ValueDecision:
 			log.Debug("decided", "scope", messages.Scope{Kind: messages.KindValue, Name: e.Name}.String(), "bytes", len(e.Value), "backed", e.Backed)
 		case messages.Shunning:
-			log.Warn("peer shunned", "peer", e.Liar, "scope", e.Scope.String())
+			log.Warn("peer shunned", "peer", c.ID(e.Liar), "scope", e.Scope.String())
 		case messages.Fault:
-			args := []any{"peer", e.Peer, "kind", e.Kind, "detail", e.Detail, "count", e.Count}
+			args := []any{"peer", c.ID(e.Peer), "kind", e.Kind, "detail", e.Detail, "count", e.Count}
 			if e.Scope != (messages.Scope{}) {
 				args = append(args, "scope", e.Scope.String())
 			}
@@ -27,7 +28,7 @@ func logEvents(events <-chan messages.Event, log *slog.Logger) {
 			}
 			log.Warn("skipped to a checkpoint", args...)
 		case messages.SnapshotsDiffer:
-			log.Error("snapshots differ: the state machine is not deterministic, or the peer lies", "peer", e.Peer, "index", e.Index)
+			log.Error("snapshots differ: the state machine is not deterministic, or the peer lies", "peer", c.ID(e.Peer), "index", e.Index)
 		case messages.Missed:
 			log.Warn("the log fell behind", "events_skipped", e.Events)
 		}

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/transport"
 )
 
 func TestTheLogsEventsAreLogged(t *testing.T) {
@@ -17,6 +18,6 @@ func TestTheLogsEventsAreLogged(t *testing.T) {
 	events <- messages.SnapshotsDiffer{Peer: 3, Index: 64}
 	close(events)
 	var log strings.Builder
-	logEvents(events, slog.New(slog.NewTextHandler(&log, nil)))
-	require.Regexp(t, `WARN msg="skipped to a checkpoint" lacks_from=5 lacks_to=9\n.*WARN msg="skipped to a checkpoint"\n.*ERROR msg="snapshots differ.* peer=3 index=64\n$`, log.String())
+	logEvents(events, transport.Cluster{IDs: []messages.ID{1, 2, 200}}, slog.New(slog.NewTextHandler(&log, nil)))
+	require.Regexp(t, `WARN msg="skipped to a checkpoint" lacks_from=5 lacks_to=9\n.*WARN msg="skipped to a checkpoint"\n.*ERROR msg="snapshots differ.* peer=200 index=64\n$`, log.String())
 }

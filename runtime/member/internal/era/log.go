@@ -1,16 +1,15 @@
 package era
 
 import (
-	"cmp"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"time"
 
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
-	"github.com/shunbft/shun/runtime/member/internal/core"
+	"github.com/shunbft/shun/runtime/transport"
 )
 
 // logName names the one log that a member has. Every member must use the same.
@@ -19,15 +18,42 @@ const logName = "log"
 // quorumPoll is how often a starting node counts its peers.
 const quorumPoll = 20 * time.Millisecond
 
-// Log implements [core.Node].
-func (e *Era[R]) Log(ctx context.Context) (core.Log, error) {
+// Log is an era's log, whose entries have ids as their origins. Its status is still by process.
+type Log struct {
+	*runtime.Log
+	cluster transport.Cluster
+}
+
+// Read is [runtime.Log.Read].
+func (l *Log) Read(ctx context.Context, from messages.Index, limit int) ([]messages.Entry, error) {
+	entries, err := l.Log.Read(ctx, from, limit)
+	return named(entries, l.cluster), err
+}
+
+// Await is [runtime.Log.Await].
+func (l *Log) Await(ctx context.Context, from messages.Index, limit int) ([]messages.Entry, error) {
+	entries, err := l.Log.Await(ctx, from, limit)
+	return named(entries, l.cluster), err
+}
+
+func named(entries []messages.Entry, c transport.Cluster) []messages.Entry {
+	if c.IDs != nil {
+		for i := range entries {
+			entries[i].Origin = c.ID(entries[i].Origin)
+		}
+	}
+	return entries
+}
+
+// Log returns the log, and opens it if this is its first use.
+func (e *Era[R]) Log(ctx context.Context) (*Log, error) {
 	if err := e.awaitLog(ctx); err != nil {
 		return nil, err
 	}
 	return e.log, nil
 }
 
-// Execute implements [core.Replica], for a log of version 2.
+// Execute is [runtime.Replica.Execute], for a log of version 2.
 func (e *Era[R]) Execute(ctx context.Context, key string, command []byte) (none R, err error) {
 	if err := e.awaitLog(ctx); err != nil {
 		return none, err
@@ -35,12 +61,31 @@ func (e *Era[R]) Execute(ctx context.Context, key string, command []byte) (none 
 	return e.replica.Execute(ctx, key, command)
 }
 
-// Read implements [core.Replica], for a log of version 2.
+// Read is [runtime.Replica.Read], for a log of version 2.
 func (e *Era[R]) Read(ctx context.Context, read func()) error {
 	if err := e.awaitLog(ctx); err != nil {
 		return err
 	}
-	return e.replica.Read(ctx, read)
+	late := false
+	err := e.replica.Read(ctx, func() {
+		e.reading.RLock()
+		defer e.reading.RUnlock()
+		if late = e.givenUp; !late {
+			read()
+		}
+	})
+	if late {
+		return messages.ErrEnded
+	}
+	return err
+}
+
+// Result is [runtime.Replica.Result], for a log of version 2.
+func (e *Era[R]) Result(ctx context.Context, index messages.Index) (none R, err error) {
+	if err := e.awaitLog(ctx); err != nil {
+		return none, err
+	}
+	return e.replica.Result(ctx, index)
 }
 
 func (e *Era[R]) awaitLog(ctx context.Context) error {
@@ -60,7 +105,7 @@ func (e *Era[R]) awaitLog(ctx context.Context) error {
 	}
 }
 
-// runLog opens the log, and returns when it has ended. No caller opens it, since one that gave
+// runLog opens the log, and returns when it has failed or is closed. No caller opens it, since one that gave
 // up halfway would leave the machine with a part of its state.
 func (e *Era[R]) runLog(ctx context.Context, wanted <-chan struct{}) error {
 	e.awaitQuorum(wanted)
@@ -103,26 +148,21 @@ func (e *Era[R]) hasQuorum() bool {
 func (e *Era[R]) openLog(ctx context.Context) (err error) {
 	options := []runtime.LogOption{runtime.WithKeep(e.cluster.Keep), runtime.WithRate(e.cluster.Rate)}
 	if e.cluster.LogVersion < 2 {
-		e.log, err = e.OpenLog(ctx, logName, options...)
+		log, err := e.OpenLog(ctx, logName, options...)
+		e.log = &Log{log, e.cluster.Cluster}
 		return err
+	}
+	if b := e.beginning; b != nil {
+		options = append(options, runtime.WithStart(b.Checkpoint), runtime.WithCarried(b.Carried))
+		if e.beginning = nil; b.Applied {
+			e.machine.applied, _ = readOwn(bytes.NewReader(b.Checkpoint.Snapshot)) // If it fails, so does Restore.
+		}
 	}
 	e.replica, err = runtime.Replicate(ctx, e.Node, logName, e.machine, append(options, runtime.WithLogVersion(e.cluster.LogVersion))...)
 	if err == nil {
-		e.log = e.replica.Log()
-		e.notary.Start(e.log)
+		e.log = &Log{e.replica.Log(), e.cluster.Cluster}
+		e.notary.Start(e.whole(e.log))
 	}
 	return err
 }
 
-// watchLog returns why the log or its replica has ended.
-func (e *Era[R]) watchLog(ctx context.Context) error {
-	if e.replica != nil {
-		select {
-		case <-e.replica.Done():
-		case <-e.notary.Done():
-		}
-		return cmp.Or(e.replica.Close(), e.notary.Err(), messages.ErrClosed)
-	}
-	_, err := e.log.Await(ctx, math.MaxInt64, 1) // No log gets that far.
-	return err
-}

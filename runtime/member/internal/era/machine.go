@@ -1,14 +1,17 @@
 package era
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 
+	"github.com/shunbft/shun/internal/proofs/tiles"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/member/internal/notary"
+	"github.com/shunbft/shun/runtime/transport"
 )
 
 // snapshotVersion is the first byte of a member's snapshot. The member's own part follows, after
@@ -21,9 +24,19 @@ const headerSize = 1 + 4
 type machine[R any] struct {
 	notary      *notary.Notary
 	application runtime.StateMachine[R] // nil if there is none
+	cluster transport.Cluster
+	// applied, until the first Restore, is the member's own part of the snapshot that it is known to equal.
+	applied []byte
+}
+
+// End takes a certificate, which has a leaf but is no command.
+func (m *machine[R]) End(e messages.Entry) {
+	e.Origin = m.cluster.ID(e.Origin)
+	m.notary.Apply(e)
 }
 
 func (m *machine[R]) Apply(e messages.Entry) (result R) {
+	e.Origin = m.cluster.ID(e.Origin)
 	m.notary.Apply(e)
 	if m.application == nil {
 		return result
@@ -47,6 +60,11 @@ func (m *machine[R]) Restore(r io.Reader) error {
 	if err != nil {
 		return err
 	}
+	applied := m.applied
+	if m.applied = nil; applied != nil && bytes.Equal(applied, own) {
+		m.notary.NoteCheckpoint()
+		return nil
+	}
 	if err := m.restoreApplication(r); err != nil {
 		return err
 	}
@@ -61,6 +79,13 @@ func (m *machine[R]) restoreApplication(r io.Reader) error {
 		return errors.New("the snapshot has an application's state, but this member runs no state machine")
 	}
 	return nil
+}
+
+// Snapshot returns a member's snapshot of a tree and an application's state.
+func Snapshot(tree *tiles.Edge, application []byte) []byte {
+	var snapshot bytes.Buffer
+	_ = writeOwn(&snapshot, tree.AppendTo(nil)) // A buffer takes all.
+	return append(snapshot.Bytes(), application...)
 }
 
 func writeOwn(w io.Writer, own []byte) error {

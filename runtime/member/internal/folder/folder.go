@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/shunbft/shun/internal/clusterfile"
 	"github.com/shunbft/shun/internal/private"
 	"github.com/shunbft/shun/internal/textfile"
 	"github.com/shunbft/shun/messages"
@@ -32,6 +33,8 @@ const (
 	JournalFile  = "journal.db"
 	// TokensDir holds the digests of the other tokens.
 	TokensDir = "tokens"
+	// ErasDir has all that changes of committee add: their record, and a journal for each later era.
+	ErasDir = "eras"
 	// EntryFile keeps what keygen printed.
 	EntryFile = "node.entry"
 )
@@ -59,7 +62,7 @@ func (f Folder) Tokens() tokens.Store { return tokens.Store(f.Path(TokensDir)) }
 // Vacant returns an error if the folder holds any of a node's own files, or any of
 // these others.
 func (f Folder) Vacant(others ...string) error {
-	for _, file := range append([]string{KeyFile, JournalFile, TokenFile, TokensDir, SettingsFile, EntryFile}, others...) {
+	for _, file := range append([]string{KeyFile, JournalFile, TokenFile, TokensDir, SettingsFile, EntryFile, ErasDir}, others...) {
 		if _, err := os.Lstat(f.Path(file)); err == nil {
 			return fmt.Errorf("%s already holds a node's %s, which is never replaced: choose another folder", f, file)
 		}
@@ -128,8 +131,12 @@ func (f Folder) WriteCluster(c config.Cluster) error {
 
 // Setup is all that a node runs on, but its store.
 type Setup struct {
-	// Settings has Listen filled in.
+	// Settings has Listen filled in, and Pinned says that it was so written.
 	config.Settings
+	Pinned bool
+	// File is the cluster file, which may be of another era than the store. Cluster is its committee
+	// that has this node, as process Self.
+	File clusterfile.File
 	Cluster config.Cluster
 	Self    messages.ID
 	Key     ed25519.PrivateKey
@@ -147,13 +154,19 @@ func (f Folder) Load() (s Setup, err error) {
 	if s.Token, err = f.Token(); err != nil {
 		return s, err
 	}
-	if s.Cluster, err = config.ReadCluster(f.Path(ClusterFile)); err != nil {
+	if s.File, err = clusterfile.Read(f.Path(ClusterFile)); err != nil {
 		return s, ifMissing(err, fmt.Sprint("put the cluster file there, with the entry that keygen printed for each node; this node's key is ", transport.PublicKeyOf(s.Key)))
 	}
+	own := &s.File
+	if _, named := own.Signers().Find(transport.PublicKeyOf(s.Key)); !named && own.Follows != nil {
+		own = own.Follows // a leaver may be given the next file, as all others are
+	}
 	var member bool
+	s.Cluster = config.ClusterOf(*own)
 	if s.Self, member = s.Cluster.Find(transport.PublicKeyOf(s.Key)); !member {
 		return s, fmt.Errorf("%s has no member with this node's key, %v", f.Path(ClusterFile), transport.PublicKeyOf(s.Key))
 	}
+	s.Pinned = s.Listen != ""
 	s.Listen = cmp.Or(s.Listen, config.Bind(s.Cluster.Members[s.Self-1].Address))
 	return s, nil
 }
@@ -191,11 +204,17 @@ func (f Folder) Token() (string, error) {
 	return token, nil
 }
 
-// OpenJournal opens the store, and with its lock takes the whole folder.
-func (f Folder) OpenJournal(c config.Cluster, self messages.ID) (*journal.Store, error) {
-	store, err := journal.Open(f.Path(JournalFile), c.Identity(self))
-	if !errors.Is(err, journal.ErrOwner) {
-		return store, ifMissing(err, "a node never starts without its store, since it would contradict what it has sent")
+// OpenJournal opens a store, which is yet to be claimed. The lock of [JournalFile] takes the whole folder.
+func (f Folder) OpenJournal(file string) (*journal.Store, error) {
+	store, err := journal.OpenUnclaimed(f.Path(file))
+	return store, ifMissing(err, "a node never starts without its store, since it would contradict what it has sent")
+}
+
+// Claim checks that a store is blank, or is that of a process of a cluster.
+func Claim(store *journal.Store, c config.Cluster, self messages.ID) error {
+	err := store.Claim(c.Identity(self))
+	if err == nil {
+		return nil
 	}
 	advice := "if " + ClusterFile + " was edited, put back its ids, keys, t, coin, sharing and log_version; only addresses, names, keep and rate may change"
 	// The error quotes the store's owner.
@@ -205,7 +224,7 @@ func (f Folder) OpenJournal(c config.Cluster, self messages.ID) (*journal.Store,
 			advice = "this member has an application's state machine: run it with that application's program"
 		}
 	}
-	return nil, fmt.Errorf("%w: %s", err, advice)
+	return fmt.Errorf("%w: %s", err, advice)
 }
 
 func (f Folder) secret(file string) ([]byte, error) {

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"iter"
 	"log/slog"
+	"math"
 	"os"
 	"path/filepath"
 	"sync"
@@ -31,13 +32,15 @@ const (
 	divergedFile = "diverged"
 )
 
-// start is the index of the tree's first leaf.
+// start is the index of the tree's first leaf, in a log that began with version 2.
 const start messages.Index = 1
 
 // Config is what a notary is made from.
 type Config struct {
 	Committee notes.Committee
 	Signer    notes.Signer
+	// Base is the index of the tree's first leaf.
+	Base messages.Index
 	// Dir is the member's folder.
 	Dir  string
 	Link Link
@@ -52,14 +55,14 @@ type Link interface {
 	Answer(topic string, answer func(ctx context.Context, from messages.ID, question []byte) ([]byte, error))
 }
 
-// Log has the methods of runtime.Log that a notary calls.
+// Log has the methods of runtime.Log that a notary calls, for the entries of all eras.
 type Log interface {
 	Status(context.Context) (messages.LogStatus, error)
 	Follow(ctx context.Context, from messages.Index) iter.Seq2[messages.Entry, error]
 	Checkpoint(context.Context) (messages.Checkpoint, error)
 }
 
-// Notary is safe for concurrent use, but Apply, Snapshot and Restore are for the log's replica alone.
+// Notary serves one era. It is safe for concurrent use, but Apply, Snapshot and Restore are for the log's replica alone.
 type Notary struct {
 	Config
 	disk *files.Disk
@@ -72,6 +75,12 @@ type Notary struct {
 	life    context.Context
 	stop    context.CancelCauseFunc
 	running sync.WaitGroup
+	// term ends when the next era's notary takes the tree over, which then had lastSize leaves.
+	term     context.Context
+	endTerm  context.CancelFunc
+	serving  sync.WaitGroup
+	lastSize atomic.Uint64
+
 	need    chan struct{}
 	// forked takes the evidence that this member's log is wrong.
 	forked chan []heads.Difference
@@ -96,14 +105,35 @@ func Open(cfg Config) (*Notary, error) {
 	if err != nil {
 		return nil, err
 	}
+	return newNotary(cfg, disk, t), nil
+}
+
+// Next returns the notary of the next era, with the same tree. This one's replica must have stopped.
+// Until it is closed, it still signs heads for its own committee, but none past its era.
+func (n *Notary) Next(cfg Config) *Notary {
+	n.lastSize.Store(n.size())
+	n.endTerm()
+	n.serving.Wait()
+	return newNotary(cfg, n.disk, n.tree)
+}
+
+// Superseded reports whether [Notary.Next] has been called.
+func (n *Notary) Superseded() bool { return n.lastSize.Load() != math.MaxUint64 }
+
+// Tree returns the tree, which lasts through all eras.
+func (n *Notary) Tree() *tree.Tree { return n.tree }
+
+func newNotary(cfg Config, disk *files.Disk, t *tree.Tree) *Notary {
 	n := &Notary{
 		Config: cfg, disk: disk, tree: t, states: states{turn: make(chan struct{}, 1), asking: make(chan struct{}, 1)},
 		need: make(chan struct{}, 1), forked: make(chan []heads.Difference, 1),
 		collector: heads.New(cfg.Committee, cfg.Signer.ID), published: make(chan struct{}), forgers: map[messages.ID]bool{},
 	}
 	n.life, n.stop = context.WithCancelCause(context.Background())
+	n.term, n.endTerm = context.WithCancel(n.life)
+	n.lastSize.Store(math.MaxUint64)
 	cfg.Link.Answer(topicHead, n.answerHead)
-	return n, nil
+	return n
 }
 
 func openTree(dir string) (*files.Disk, *tree.Tree, error) {
@@ -142,24 +172,25 @@ func (n *Notary) Apply(e messages.Entry) {
 // Snapshot returns the tree's part of a checkpoint, once the tree is on disk. The log trims only
 // at checkpoints, so no entry goes before its leaf is safe.
 func (n *Notary) Snapshot() ([]byte, error) {
-	defer n.noteCheckpoint()
+	defer n.NoteCheckpoint()
 	return n.tree.Snapshot()
 }
 
 // Restore takes the tree to a checkpoint.
 func (n *Notary) Restore(snapshot []byte) error {
-	defer n.noteCheckpoint()
+	defer n.NoteCheckpoint()
 	return n.tree.Restore(snapshot)
 }
 
-func (n *Notary) noteCheckpoint() { n.checkpoint.Store(uint64(n.last())) }
+// NoteCheckpoint says that the log has a checkpoint after the tree's last leaf.
+func (n *Notary) NoteCheckpoint() { n.checkpoint.Store(uint64(n.last())) }
 
 func (n *Notary) size() uint64 {
 	_, size := n.tree.Extent()
 	return size
 }
 
-func (n *Notary) last() messages.Index { return start + messages.Index(n.size()) - 1 }
+func (n *Notary) last() messages.Index { return n.Base + messages.Index(n.size()) - 1 }
 
 // Start begins to ask for heads. The replica must have caught up with the store.
 func (n *Notary) Start(log Log) {
@@ -168,8 +199,13 @@ func (n *Notary) Start(log Log) {
 	if n.HasMachine {
 		n.Link.Answer(topicState, n.answerState)
 	}
-	n.running.Go(func() { n.stop(n.run()) })
-	n.running.Go(func() { n.stop(n.keepHouse()) })
+	for _, serve := range []func() error{n.run, n.keepHouse} {
+		n.serving.Go(func() {
+			if err := serve(); err != nil {
+				n.stop(err)
+			}
+		})
+	}
 }
 
 // Done is closed once the notary has failed or is closed.
@@ -184,13 +220,17 @@ const lastHead = 250 * time.Millisecond
 
 // Close is called once the replica has stopped, and while the link is open.
 func (n *Notary) Close() error {
-	if n.log != nil && n.size() > 0 {
+	if n.log != nil && n.size() > 0 && !n.Superseded() {
 		ctx, cancel := context.WithTimeout(n.life, lastHead)
 		_, _ = n.Head(ctx, n.last())
 		cancel()
 	}
 	n.stop(messages.ErrClosed)
+	n.serving.Wait()
 	n.running.Wait()
+	if n.Superseded() {
+		return nil
+	}
 	return errors.Join(n.storeHead(), n.tree.Close(), n.disk.Close())
 }
 
@@ -203,16 +243,16 @@ func (n *Notary) keepHouse() error {
 	defer tick.Stop()
 	for trim := true; ; trim = n.Trims {
 		if trim {
-			status, err := n.log.Status(n.life)
+			status, err := n.log.Status(n.term)
 			if err == nil { // the log's failures are the replica's to report
-				if err := n.tree.Trim(uint64(max(status.First, start) - start)); err != nil {
+				if err := n.tree.Trim(uint64(max(status.First, n.Base) - n.Base)); err != nil {
 					return fmt.Errorf("cannot trim the tree: %w", err)
 				}
 			}
 		}
 		select {
 		case <-tick.C:
-		case <-n.life.Done():
+		case <-n.term.Done():
 			return nil
 		}
 		if err := n.storeHead(); err != nil {
@@ -223,11 +263,11 @@ func (n *Notary) keepHouse() error {
 
 func (n *Notary) refill() error {
 	first, _ := n.tree.Extent()
-	if status, err := n.log.Status(n.life); first == 0 || err != nil || status.First > start {
+	if status, err := n.log.Status(n.term); first == 0 || err != nil || status.First > n.Base {
 		return nil //nolint:nilerr // as above
 	}
 	n.Logger.Warn("the tree's folder lacks tiles: making them anew", "entries", first)
-	err := n.tree.Refill(n.log.Follow(n.life, start))
+	err := n.tree.Refill(n.log.Follow(n.term, n.Base))
 	if errors.Is(err, messages.ErrTrimmed) || errors.Is(err, messages.ErrClosed) || errors.Is(err, context.Canceled) {
 		return nil
 	}
@@ -260,7 +300,7 @@ func readHead(disk files.Reader, c notes.Committee) (notes.SignedHead, error) {
 func (n *Notary) loadHead() {
 	head, err := readHead(n.disk, n.Committee)
 	if err != nil {
-		if !errors.Is(err, fs.ErrNotExist) {
+		if !errors.Is(err, fs.ErrNotExist) && n.Committee.Era == 1 { // later, it may be an earlier committee's
 			n.Logger.Warn("the stored head is passed over", "cause", err.Error())
 		}
 		return

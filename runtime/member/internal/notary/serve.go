@@ -35,7 +35,7 @@ func (n *Notary) Status() Status {
 
 func (n *Notary) first() messages.Index {
 	first, _ := n.tree.Extent()
-	return start + messages.Index(first)
+	return n.Base + messages.Index(first)
 }
 
 func (n *Notary) wait(ctx context.Context, event <-chan struct{}) error {
@@ -44,7 +44,10 @@ func (n *Notary) wait(ctx context.Context, event <-chan struct{}) error {
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-n.life.Done():
+	case <-n.term.Done():
+		if n.Superseded() {
+			return messages.ErrEnded
+		}
 		return messages.ErrClosed
 	}
 }
@@ -64,7 +67,7 @@ func (n *Notary) reach(ctx context.Context, size uint64) error {
 
 // Head waits for a head that covers an index, or for any if that is zero.
 func (n *Notary) Head(ctx context.Context, index messages.Index) (notes.SignedHead, error) {
-	size := uint64(max(index, start-1) - (start - 1))
+	size := uint64(max(index, n.Base-1) - (n.Base - 1))
 	if err := n.reach(ctx, size); err != nil {
 		return notes.SignedHead{}, err
 	}
@@ -96,8 +99,8 @@ func (n *Notary) FreshHead(ctx context.Context) (notes.SignedHead, error) {
 
 // Receipt waits for a head that covers an entry.
 func (n *Notary) Receipt(ctx context.Context, index messages.Index) (notes.Receipt, error) {
-	if index < start {
-		return notes.Receipt{}, fmt.Errorf("%w: the first index with a receipt is %d", messages.ErrInvalid, start)
+	if index < n.Base {
+		return notes.Receipt{}, fmt.Errorf("%w: the first index with a receipt is %d", messages.ErrInvalid, n.Base)
 	}
 	head, err := n.Head(ctx, index)
 	if err != nil {

@@ -36,7 +36,10 @@ func (n *Notary) sign(size uint64) (notes.SignedHead, error) {
 	if err != nil {
 		return notes.SignedHead{}, err
 	}
-	return notes.Sign(notes.Head{Log: n.Committee.Log(), Start: start, Size: size, Root: root}, n.Signer), nil
+	if size > n.lastSize.Load() { // a leaver is given no root past its era
+		return notes.SignedHead{}, messages.ErrEnded
+	}
+	return notes.Sign(notes.Head{Log: n.Committee.Log(), Start: n.Base, Size: size, Root: root}, n.Signer), nil
 }
 
 // run asks for heads until the notary stops, or the log is found to be wrong. Each start asks once,
@@ -61,7 +64,7 @@ func (n *Notary) run() error {
 			n.mu.Unlock()
 		case d := <-n.forked:
 			return n.halt(d)
-		case <-n.life.Done():
+		case <-n.term.Done():
 			return nil
 		}
 	}
