@@ -36,6 +36,8 @@ type Status struct {
 	Origins []Origin `json:"origins,omitempty"`
 	// Proofs is absent for a log of version 1.
 	Proofs *Proofs `json:"proofs,omitempty"`
+	// Era is absent if the node's program knows no changes of committee.
+	Era *Era `json:"era,omitempty"`
 	Condition
 }
 

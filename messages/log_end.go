@@ -41,6 +41,17 @@ type AwaitCarried struct {
 	Log string
 }
 
+// AbandonLog stops a log that has ended at other nodes with a [LogEnd.Cut], and that cannot catch up
+// with them. Until the node restarts it is as one that has ended, but [AwaitEnd] fails. The reply is a
+// [LogEnd] that has only Left.
+//
+// Entries within the cut are answered as after a skip. Beyond it, those with no key are left. A keyed one
+// gets [ErrExpired], unless this node has committed it. For a log that has ended here, nothing changes.
+type AbandonLog struct {
+	Log string
+	Cut []uint64
+}
+
 // LogEnd is how a log has ended. All but Left is the same at every honest node.
 type LogEnd struct {
 	// Epoch is the last, and Cut counts the batches of each origin, process 1 first.
@@ -56,6 +67,7 @@ type LogEnd struct {
 }
 
 func (AppendFirst) request()  {}
+func (AbandonLog) request()   {}
 func (AwaitEnd) request()     {}
 func (AwaitCarried) request() {}
 func (LogEnd) reply()         {}

@@ -40,6 +40,12 @@ func (l *Log) AwaitEnd(ctx context.Context) (messages.LogEnd, error) {
 	return ask[messages.LogEnd](ctx, l.node, messages.AwaitEnd{Log: l.name})
 }
 
+// Abandon gives up a log that has ended elsewhere, and returns the entries that are left. See [messages.AbandonLog].
+func (l *Log) Abandon(ctx context.Context, cut []uint64) ([]messages.Item, error) {
+	end, err := ask[messages.LogEnd](ctx, l.node, messages.AbandonLog{Log: l.name, Cut: slices.Clone(cut)})
+	return end.Left, err
+}
+
 // AwaitCarried waits for the entries of [WithCarried]. It returns none if the log was not new.
 func (l *Log) AwaitCarried(ctx context.Context) ([]messages.Outcome, error) {
 	a, err := ask[messages.AllAppended](ctx, l.node, messages.AwaitCarried{Log: l.name})

@@ -9,7 +9,7 @@ import (
 // OpenUnclaimed is [Open] for a caller who needs the store's lock to learn who the owner is. It must
 // call [Store.Claim] before a node gets the store.
 func OpenUnclaimed(path string) (*Store, error) {
-	return opened(&Store{path: path, unclaimed: true, files: vfs.Default, period: upkeepPeriod})
+	return load(&Store{path: path, unclaimed: true, files: vfs.Default, period: upkeepPeriod})
 }
 
 // Claim names the owner, as [Open] does. An [ErrOwner] leaves the store as it was.

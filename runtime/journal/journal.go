@@ -95,10 +95,10 @@ func Open(path, owner string) (*Store, error) {
 }
 
 func openOn(files vfs.FS, path, owner string, period time.Duration) (*Store, error) {
-	return opened(&Store{path: path, owner: owner, files: files, period: period})
+	return load(&Store{path: path, owner: owner, files: files, period: period})
 }
 
-func opened(s *Store) (*Store, error) {
+func load(s *Store) (*Store, error) {
 	s.logs = map[string][]stepRef{}
 	if err := s.use(s.open); err != nil {
 		return nil, errors.Join(err, s.Close())

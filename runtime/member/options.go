@@ -1,6 +1,10 @@
 package member
 
-import "log/slog"
+import (
+	"log/slog"
+
+	"github.com/shunbft/shun/runtime/member/internal/eras"
+)
 
 // Option changes a default of [Open] or [Replicate].
 type Option struct {
@@ -10,6 +14,7 @@ type Option struct {
 type settings struct {
 	logger    *slog.Logger
 	ownServer bool
+	hooks     eras.Hooks
 }
 
 // WithLogger sets where a member reports what happens to it. The default is [slog.Default]. The

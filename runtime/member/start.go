@@ -16,7 +16,7 @@ import (
 	"github.com/shunbft/shun/runtime/member/internal/api"
 	"github.com/shunbft/shun/runtime/member/internal/config"
 	"github.com/shunbft/shun/runtime/member/internal/descriptors"
-	"github.com/shunbft/shun/runtime/member/internal/era"
+	"github.com/shunbft/shun/runtime/member/internal/eras"
 	"github.com/shunbft/shun/runtime/member/internal/folder"
 	"github.com/shunbft/shun/runtime/member/internal/tokens"
 )
@@ -46,13 +46,13 @@ func start[R any](ctx context.Context, dir string, machine runtime.StateMachine[
 	if err != nil {
 		return nil, err
 	}
-	store, err := f.OpenJournal(setup.Cluster, setup.Self)
+	disk, err := eras.OpenDisk(f, setup)
 	if errors.Is(err, journal.ErrLocked) {
 		return nil, mark(ErrTemporary, err)
 	} else if err != nil {
 		return nil, err
 	}
-	m.opened = append(m.opened, store)
+	m.opened, setup.Listen = append(m.opened, disk), disk.Listen()
 
 	if !s.ownServer {
 		if err := m.listen(ctx, f, setup, connections); err != nil {
@@ -67,9 +67,7 @@ func start[R any](ctx context.Context, dir string, machine runtime.StateMachine[
 		return nil, fmt.Errorf("cannot listen for peers (%s can name another address): %w", folder.SettingsFile, err)
 	}
 	metrics := api.NewMetrics()
-	node, err := era.Start(ctx, era.Config{
-		Cluster: setup.Cluster, Self: setup.Self, Key: setup.Key, Dir: dir, Journal: metrics.Timed(store), Listener: peers, Logger: m.log,
-	}, machine)
+	node, err := eras.Start(ctx, eras.Config{Disk: disk, Listener: peers, Watch: metrics.Timed, Logger: m.log, Hooks: s.hooks}, machine)
 	if err != nil {
 		return nil, err
 	}
@@ -138,9 +136,12 @@ func errOverlap(api, link config.Bind) error {
 }
 
 func (m *Member) announce(setup folder.Setup) {
-	c := setup.Cluster
-	args := []any{"id", setup.Self, "n", c.Committee.N, "t", c.Committee.T, "cluster", c.Fingerprint(),
+	c := m.node.Cluster()
+	args := []any{"id", m.ID(), "n", c.Committee.N, "t", c.Committee.T, "cluster", m.node.Identity(),
 		"log_version", max(c.LogVersion, 1), "keep", c.Keep, "rate", c.Rate, "listen", setup.Listen}
+	if era := c.Signers().Era; era > 1 {
+		args = append(args, "era", era)
+	}
 	if m.clients != nil {
 		args = append(args, "api", setup.API, "max_requests", m.clients.Requests())
 	}

@@ -35,7 +35,7 @@ func (r *Rights) UnmarshalText(text []byte) error { return (*tokens.Rights)(r).U
 // as the API does, with 401 or 403, and with 421 one whose Shun-Cluster names another cluster.
 // It checks once, before next runs.
 func (m *Member) Require(rights Rights, next http.Handler) http.Handler {
-	return api.Require(m.keeper.Lookup, m.node.Cluster().Fingerprint(), tokens.Rights(rights), next)
+	return api.Require(m.keeper.Lookup, m.node.Identity, tokens.Rights(rights), next)
 }
 
 // Token describes a token that [AddToken] made.

@@ -104,7 +104,7 @@ type Sequencer struct {
 
 	proposed, forgotten wire.Epoch
 	skips               uint64
-	stuck               bool
+	stuck, abandoned    bool
 	err                 error
 }
 
@@ -244,13 +244,13 @@ func (s *Sequencer) Run() {
 		s.chargeDelivered()
 		s.err = s.tracker.CheckStart()
 	}
-	for moved := true; moved && s.err == nil && !l.Ended() && !l.Full(); {
+	for moved := true; moved && s.err == nil && !s.Over() && !l.Full(); {
 		moved = s.commitDecided() || s.commitFetched() || s.err == nil && s.skip()
 	}
 	if s.err == nil {
 		s.forget()
 		if s.tend(); l.Ended() {
-			s.leave()
+			s.leave(0)
 		}
 	}
 	_, stuck := s.tracker.Differing()
@@ -264,7 +264,7 @@ func (s *Sequencer) Run() {
 	for _, one := range s.scopes {
 		s.offer(one)
 	}
-	if !l.Ended() {
+	if !s.Over() {
 		s.speak()
 	}
 	if l.Full() {

@@ -36,11 +36,11 @@ func (lookup Lookup) check(r *http.Request, anyOf ...tokens.Rights) error {
 
 // Require passes on the requests whose token has all of some rights, unless they are meant for
 // another cluster, and refuses the rest as the API does.
-func Require(lookup Lookup, cluster string, rights tokens.Rights, next http.Handler) http.Handler {
+func Require(lookup Lookup, cluster func() string, rights tokens.Rights, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		err := lookup.check(r, rights)
 		if err == nil {
-			err = checkCluster(w, r, []string{cluster})
+			err = checkCluster(w, r, cluster())
 		}
 		if err != nil {
 			newExchange(w, defaultTimeouts, nil).refuse(r, err)
@@ -51,11 +51,14 @@ func Require(lookup Lookup, cluster string, rights tokens.Rights, next http.Hand
 }
 
 // checkCluster names the node's cluster, and refuses a request that is meant for another.
-func checkCluster(w http.ResponseWriter, r *http.Request, identity []string) error {
-	w.Header()[headerCluster] = identity
+func checkCluster(w http.ResponseWriter, r *http.Request, identity string) error {
+	if identity == "" { // A newcomer serves nothing of the log before it knows.
+		return nil
+	}
+	w.Header()[headerCluster] = []string{identity}
 	for _, wanted := range r.Header[headerCluster] {
-		if wanted != identity[0] {
-			return fmt.Errorf("%w: it is of %s, and the request is for %.64q", client.ErrWrongCluster, identity[0], wanted)
+		if wanted != identity {
+			return fmt.Errorf("%w: it is of %s, and the request is for %.64q", client.ErrWrongCluster, identity, wanted)
 		}
 	}
 	return nil

@@ -57,7 +57,7 @@ func TestEachRightOpensItsOwnRoutes(t *testing.T) {
 }
 
 func TestRequireGuardsAnApplicationsRoute(t *testing.T) {
-	guarded := Require(lookup, "ours", tokens.Read|tokens.Append, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusCreated) }))
+	guarded := Require(lookup, func() string { return "ours" }, tokens.Read|tokens.Append, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusCreated) }))
 	for presented, want := range map[string]int{"": 401, "wrong": 401, "read": 403, "read,append": 201, token: 201} {
 		response, request := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/orders", strings.NewReader("v"))
 		request.Header.Set("Authorization", "Bearer "+presented)

@@ -62,6 +62,13 @@ func (l *lone) Store() stall.Call             { return l.store() }
 func (*lone) Proofs(context.Context) (core.Proofs, error) { return nil, notes.ErrNoTree }
 func (*lone) ProofStatus() *notary.Status                 { return nil }
 
+func (l *lone) Identity() string        { return l.Cluster().Fingerprint() }
+func (l *lone) Names(uint64) core.Names { return l }
+func (l *lone) Chain() notes.Chain      { return notes.Chain{First: l.Cluster().Signers()} }
+func (*lone) Standing() client.Era {
+	return client.Era{Era: 1, Members: []int{1}, Role: client.RoleMember, Reported: true}
+}
+
 func (l *lone) Cluster() config.Cluster {
 	return config.Cluster{
 		Cluster: transport.Cluster{Committee: messages.CommitteeOf(l.n), Members: make([]transport.Member, l.n)},

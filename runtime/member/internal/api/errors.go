@@ -10,6 +10,7 @@ import (
 	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/internal/proofs/tree"
 	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/member/internal/core"
 )
 
 var (
@@ -48,6 +49,7 @@ var failures = []struct {
 	{messages.ErrTooLarge, "too_large", "", http.StatusRequestEntityTooLarge},
 	{client.ErrWrongCluster, "wrong_cluster", "", http.StatusMisdirectedRequest},
 	{messages.ErrBusy, "busy", "", http.StatusTooManyRequests},
+	{core.ErrLeft, "stopped", "left", http.StatusServiceUnavailable},
 	{messages.ErrClosed, "stopped", "", http.StatusServiceUnavailable},
 	{errStalled, "stalled", "", http.StatusServiceUnavailable},
 	{client.ErrNotReady, "not_ready", "", http.StatusServiceUnavailable},

@@ -9,6 +9,8 @@ import (
 	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
+	"github.com/shunbft/shun/runtime/member/internal/config"
+	"github.com/shunbft/shun/runtime/transport"
 )
 
 // recent is how old a view may be for readiness. It bounds the work that a caller without the token can cause.
@@ -55,7 +57,8 @@ func (s *server) ailment() error {
 func (s *server) health(w http.ResponseWriter, _ *http.Request) error {
 	err := s.ailment()
 	if err == nil {
-		reply(w, http.StatusOK, Health{Quorum: s.connected().Len() >= s.Node.Cluster().Committee.Quorum()})
+		seats := s.seating()
+		reply(w, http.StatusOK, Health{Quorum: seats.connected().Len() >= seats.Committee.Quorum()})
 	}
 	return err
 }
@@ -72,12 +75,39 @@ func (s *server) ready(w http.ResponseWriter, _ *http.Request) error {
 }
 
 // problem says why the node is not ready, if it is not.
-func (s *server) problem() string { return s.readiness(s.look(recent)).problem }
+func (s *server) problem() string { return s.readiness(s.survey(recent)).problem }
+
+// seating is one era's committee, with this member's process and its links to the others.
+type seating struct {
+	config.Cluster
+	self  messages.ID
+	peers []transport.PeerStatus
+}
+
+func (s *server) seating() seating {
+	for {
+		c := s.Node.Cluster()
+		if seats := (seating{c, c.Process(s.Node.ID()), s.Node.Peers()}); s.Node.Cluster().Era == c.Era {
+			return seats
+		}
+	}
+}
+
+// survey is [server.look], with the seating of the era that was running meanwhile.
+func (s *server) survey(maxAge time.Duration) (v view, stale time.Duration, seats seating) {
+	for {
+		era := s.Node.Cluster().Era
+		v, stale = s.look(maxAge)
+		if seats = s.seating(); seats.Era == era {
+			return v, stale, seats
+		}
+	}
+}
 
 // connected returns this member, and those with which mail flows both ways.
-func (s *server) connected() messages.Set {
-	members := messages.SetOf(s.Node.ID())
-	for _, p := range s.Node.Peers() {
+func (s seating) connected() messages.Set {
+	members := messages.SetOf(s.self)
+	for _, p := range s.peers {
 		if p.Connected {
 			members = members.With(p.ID)
 		}
@@ -90,6 +120,8 @@ func (s *server) look(maxAge time.Duration) (v view, stale time.Duration) {
 	return s.observer.look(maxAge, maxLook-s.Node.Store().Age)
 }
 
+var roles = map[client.Role]string{client.RoleNewcomer: "a newcomer", client.RoleJoining: "joining its era", client.RoleLeaver: "leaving the committee"}
+
 type readiness struct {
 	// problem is empty if the node is ready.
 	problem    string
@@ -98,23 +130,28 @@ type readiness struct {
 
 // readiness asks for n−t members, not for all, and believes only t+1 that the node is behind.
 // So t liars can neither withhold it nor take it away.
-func (s *server) readiness(v view, stale time.Duration) readiness {
-	committee, self := s.Node.Cluster().Committee, messages.SetOf(s.Node.ID())
-	log, connected, logless := v.logStatus(), s.connected(), messages.Set(0)
-	for _, p := range s.Node.Peers() {
+func (s *server) readiness(v view, stale time.Duration, seats seating) readiness {
+	committee, self := seats.Committee, messages.SetOf(seats.self)
+	log, connected, logless := v.logStatus(), seats.connected(), messages.Set(0)
+	for _, p := range seats.peers {
 		if p.Version == "" { // The programs that state none have no log to hear of.
 			logless = logless.With(p.ID)
 		}
 	}
+	standing := s.Node.Standing()
 	switch err := errors.Join(v.err, s.ailment()); {
 	case err != nil:
 		return readiness{problem: err.Error()}
+	case standing.MayStop:
+		return readiness{problem: "it has left the committee, and may be stopped"}
+	case standing.Role != client.RoleMember:
+		return readiness{fmt.Sprintf("it is %s, and waits %s", roles[standing.Role], standing.Waits), standing.Role == client.RoleJoining}
 	case stale > 0:
 		return readiness{problem: "it is too busy to answer, or its store is slow"}
 	case connected.Len() < committee.Quorum():
 		return readiness{problem: fmt.Sprintf("it takes %d connected members, and there are %d", committee.Quorum(), connected.Len())}
 	case (connected &^ log.OtherStart).Len() < committee.Quorum():
-		return readiness{problem: fmt.Sprintf("members %v have a log with another start or version", log.OtherStart)}
+		return readiness{problem: fmt.Sprintf("members %v have a log with another start or version", seats.Named(log.OtherStart))}
 	case (connected &^ v.node.Unconfirmed).Len() < committee.Quorum():
 		return readiness{problem: "its peers have yet to confirm that it has forgotten nothing"}
 	}
@@ -130,7 +167,7 @@ func (s *server) readiness(v view, stale time.Duration) readiness {
 	}
 	problem := v.stuck()
 	if missing := committee.Everyone() &^ connected; problem != "" && missing != 0 {
-		problem += fmt.Sprintf("; it is not connected to %v, and the log takes %d members that are all connected to each other", missing, committee.Quorum())
+		problem += fmt.Sprintf("; it is not connected to %v, and the log takes %d members that are all connected to each other", seats.Named(missing), committee.Quorum())
 	}
 	return readiness{problem: problem}
 }
@@ -140,8 +177,8 @@ func (s *server) qualify(err error) error {
 	if !errors.Is(err, messages.ErrUndecided) {
 		return err
 	}
-	v, stale := s.look(recent)
-	r := s.readiness(v, stale)
+	v, stale, seats := s.survey(recent)
+	r := s.readiness(v, stale, seats)
 	if r.problem == "" && v.node.Behind > 0 {
 		r.problem = fmt.Sprintf("it has yet to fetch %d names", v.node.Behind)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/shunbft/shun/actors/dmm"
+	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/internal/version"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
@@ -67,12 +68,12 @@ type nodeCollector struct{ *server }
 func (nodeCollector) Describe(chan<- *prometheus.Desc) {}
 
 func (c nodeCollector) Collect(out chan<- prometheus.Metric) {
-	v, stale := c.look(0)
+	v, stale, seats := c.survey(0)
 	if v.err != nil {
 		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(v.err), v.err)
 		return
 	}
-	node, log, r, call := v.node, v.logStatus(), c.readiness(v, stale), c.Node.Store()
+	node, log, r, call := v.node, v.logStatus(), c.readiness(v, stale, seats), c.Node.Store()
 	var labels prometheus.Labels
 	emit := func(kind prometheus.ValueType, name string, value float64, help string) {
 		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("shun_"+name, help, nil, labels), kind, value)
@@ -106,12 +107,18 @@ func (c nodeCollector) Collect(out chan<- prometheus.Metric) {
 	if p := proofsOf(proofs); p != nil {
 		emit(prometheus.GaugeValue, "log_signed_size", float64(p.SignedSize), "Entries under the latest head that t+1 members have signed.")
 	}
+	era := c.Node.Standing()
+	emit(prometheus.GaugeValue, "era", float64(era.Era), "The latest era that the node knows to have begun.")
+	gauge("era_member", oneIf[era.Role == client.RoleMember], "Whether the node takes part in that era.")
+	gauge("era_approvals", len(era.Approvals), "Next files that this member or others have approved in it.")
+	emit(prometheus.GaugeValue, "era_lacking_entries", float64(era.Lacks), "Entries of its history that the node has yet to fetch.")
+	gauge("era_may_stop", oneIf[era.MayStop], "Whether the node has left, and is no longer needed.")
 	counter("decisions", node.Counters.Decisions, "Names decided.")
 	counter("coins", node.Counters.Coins, "Coin rounds started.")
 	counter("sent_packets", node.Counters.Messages, "Packets sent to peers.")
 	counter("sent_bytes", node.Counters.Bytes, "Bytes of those packets.")
 	counter("faults", node.Counters.Faults, "Acts of misbehaviour by peers.")
-	for _, o := range v.origins() {
+	for _, o := range v.origins(seats) {
 		labels = prometheus.Labels{"origin": strconv.Itoa(int(o.ID))}
 		counter("log_origin_entries", o.Entries, "Entries of the origin that were committed, repeats among them.")
 		counter("log_origin_bytes", o.Bytes, "Bytes of their values.")
@@ -126,16 +133,17 @@ func (c nodeCollector) Collect(out chan<- prometheus.Metric) {
 	for _, b := range node.Budgets {
 		budgets[b.Peer] = b
 	}
-	for _, p := range c.Node.Peers() {
-		labels = prometheus.Labels{"peer": strconv.Itoa(int(p.ID)), "version": p.Version}
+	for _, p := range seats.peers {
+		id := seats.ID(p.ID)
+		labels = prometheus.Labels{"peer": strconv.Itoa(int(id)), "version": p.Version}
 		gauge("peer_build_info", 1, "The version that the peer last stated, if any.")
-		labels = prometheus.Labels{"peer": strconv.Itoa(int(p.ID))}
+		labels = prometheus.Labels{"peer": strconv.Itoa(int(id))}
 		gauge("peer_connected", oneIf[p.Connected], "Whether mail flows both ways.")
 		gauge("peer_held", oneIf[node.Held.Has(p.ID)], "Whether the peer is shunned or owes a reveal.")
 		gauge("peer_shunned", oneIf[node.Shunned.Has(p.ID)], "Whether the peer was caught lying.")
 		gauge("peer_other_start", oneIf[log.OtherStart.Has(p.ID)], "Whether the peer's log has another start or version.")
 		gauge("peer_other_snapshot", oneIf[log.OtherSnapshot.Has(p.ID)], "Whether the peer's checkpoint differs from this node's.")
-		gauge("peer_other_root", oneIf[otherRoot(proofs, p.ID)], "Whether the peer has signed another root than this node has.")
+		gauge("peer_other_root", oneIf[otherRoot(proofs, id)], "Whether the peer has signed another root than this node has.")
 		gauge("peer_disputes", oneIf[node.Disputed.Has(p.ID)], "Whether the peer says that this node has forgotten something.")
 		gauge("peer_queued_bytes", p.QueuedBytes, "Mail that the peer has yet to acknowledge.")
 		counter("peer_dropped_packets", p.Dropped, "Expendable packets dropped for lack of room.")

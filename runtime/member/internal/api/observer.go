@@ -47,12 +47,12 @@ func (v view) logStatus() client.LogStatus {
 	}
 }
 
-func (v view) origins() (all []client.Origin) {
+func (v view) origins(seats seating) (all []client.Origin) {
 	if v.log == nil {
 		return nil
 	}
-	for id := range v.node.Committee.Everyone().All() {
-		all = append(all, client.Origin{ID: id, Entries: v.log.Origins[id-1].Entries, Bytes: v.log.Origins[id-1].Bytes})
+	for id := range seats.Committee.Everyone().All() {
+		all = append(all, client.Origin{ID: seats.ID(id), Entries: v.log.Origins[id-1].Entries, Bytes: v.log.Origins[id-1].Bytes})
 	}
 	return all
 }

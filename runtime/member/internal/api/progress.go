@@ -23,7 +23,7 @@ type standstill struct {
 
 // after returns the standstill once the log has gone from one state to the next.
 func (s standstill) after(before, now *messages.LogStatus, self messages.ID, at time.Time) standstill {
-	if before == nil || now == nil {
+	if before == nil || now == nil || now.Epoch < before.Epoch { // Each era counts its own.
 		return standstill{}
 	}
 	since := func(last time.Time, work, progress bool) time.Time {

@@ -25,9 +25,7 @@ type Backend struct {
 
 type server struct {
 	Backend
-	// identity is the value of headerCluster. Clients keep to it, so it never changes for a log.
-	identity []string
-	routes   map[string]route
+	routes map[string]route
 
 	timeouts timeouts
 	room     *quota
@@ -60,7 +58,7 @@ var (
 // NewHandler returns the API of a node. It watches the node, for readiness and metrics, until that stops.
 func NewHandler(b Backend, metrics *Metrics) http.Handler {
 	cluster := b.Node.Cluster()
-	s := &server{Backend: b, identity: []string{cluster.Fingerprint()}, timeouts: defaultTimeouts, room: newAnswerRoom(cluster.Committee.N)}
+	s := &server{Backend: b, timeouts: defaultTimeouts, room: newAnswerRoom(cluster.Committee.N)}
 	s.values = newValues(b.Node, b.Tokens, cluster.Committee.N, s.room, metrics.agreements)
 	s.appender = newAppender(b.Node, b.Tokens, metrics.appends)
 	s.reader = newReader(b.Node, b.Tokens, s.room, s.problem)
@@ -103,7 +101,7 @@ func (s *server) dispatch(w http.ResponseWriter, r *http.Request) error {
 		if err := s.Tokens.check(r, e.anyOf...); err != nil {
 			return err
 		}
-		if err := checkCluster(w, r, s.identity); err != nil {
+		if err := checkCluster(w, r, s.Node.Identity()); err != nil {
 			return err
 		}
 	}

@@ -46,13 +46,19 @@ type values struct {
 	recheck                   time.Duration
 }
 
+// named is a name with its era.
+type named struct {
+	era  uint64
+	name string
+}
+
 type proposal struct {
-	name   string
+	named
 	digest [sha256.Size]byte
 }
 
 type answerKey struct {
-	name   string
+	named
 	subset bool
 }
 
@@ -91,7 +97,7 @@ func (v *values) agree(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	decision, err := v.proposals.do(r.Context(), key, func(ctx context.Context) (messages.ValueDecision, error) {
-		return v.node.ProposeValue(ctx, name, value)
+		return v.node.Names(name.era).ProposeValue(ctx, name.name, value)
 	})
 	if err != nil {
 		return err
@@ -100,7 +106,7 @@ func (v *values) agree(w http.ResponseWriter, r *http.Request) error {
 	if err := v.tokens.check(r, rights); err != nil {
 		return fmt.Errorf("%w; the proposal was made before the token was removed", err)
 	}
-	if err := v.answer(w, decisionOf(decision, flags["subset"])); err != nil {
+	if err := v.answer(w, name, decisionOf(decision, flags["subset"])); err != nil {
 		return fmt.Errorf("%w; the name is decided, so ask again", err)
 	}
 	return nil
@@ -126,17 +132,19 @@ func (v *values) get(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return v.answer(w, decisionOf(decision, flags["subset"]))
+	return v.answer(w, name, decisionOf(decision, flags["subset"]))
 }
 
-func (v *values) lookUp(r *http.Request, name string) (messages.ValueDecision, error) {
+func (v *values) lookUp(r *http.Request, name named) (messages.ValueDecision, error) {
 	ctx := r.Context()
-	decision, err := through(ctx, v.copying, func() (messages.ValueDecision, error) { return v.node.LookupValue(ctx, name) })
+	decision, err := through(ctx, v.copying, func() (messages.ValueDecision, error) {
+		return v.node.Names(name.era).LookupValue(ctx, name.name)
+	})
 	return decision, cmp.Or(v.tokens.check(r, tokens.Read), err)
 }
 
-func (v *values) await(r *http.Request, name string) (messages.ValueDecision, error) {
-	news, leave := v.watcher.watch(name)
+func (v *values) await(r *http.Request, name named) (messages.ValueDecision, error) {
+	news, leave := v.watcher.watch(name.name)
 	defer leave()
 	for {
 		decision, err := v.lookUp(r, name)
@@ -163,12 +171,12 @@ func decisionOf(d messages.ValueDecision, subset bool) client.Decision {
 	return out
 }
 
-func (v *values) answer(w http.ResponseWriter, d client.Decision) error {
+func (v *values) answer(w http.ResponseWriter, name named, d client.Decision) error {
 	size := len(d.Value)
 	for _, p := range d.Subset {
 		size += len(p.Value)
 	}
-	return v.answers.use(answerKey{d.Name, d.Subset != nil}, d, size, func(d client.Decision) {
+	return v.answers.use(answerKey{name, d.Subset != nil}, d, size, func(d client.Decision) {
 		w.Header()["Content-Type"], w.Header()["X-Content-Type-Options"] = typeJSON, noSniff
 		_ = apijson.WriteDecision(w, d) // It fails only if the client has gone or stalled.
 	})
@@ -179,18 +187,24 @@ func (v *values) closeName(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	defer v.watcher.wake(name)
-	if err = v.node.CloseScope(r.Context(), messages.Scope{Kind: messages.KindValue, Name: name}); err == nil {
-		reply(w, http.StatusOK, nameOf(name))
+	defer v.watcher.wake(name.name)
+	if err = v.node.Names(name.era).CloseScope(r.Context(), messages.Scope{Kind: messages.KindValue, Name: name.name}); err == nil {
+		reply(w, http.StatusOK, nameOf(name.name))
 	}
 	return err
 }
 
-// nameIn reads a query that has a name, and perhaps these flags. It is strict, because a
+// nameIn reads a query that has a name, and perhaps its era and these flags. It is strict, because a
 // proposal cannot be taken back: an & that was not escaped must not shorten a name, nor may a
 // value in the query pass for an empty one.
-func nameIn(r *http.Request, allowed ...string) (name string, flags map[string]bool, err error) {
+func nameIn(r *http.Request, allowed ...string) (name named, flags map[string]bool, err error) {
 	query, err := url.ParseQuery(r.URL.RawQuery)
+	if name.era = 1; len(query["era"]) == 1 && err == nil {
+		if name.era, err = strconv.ParseUint(query.Get("era"), 10, 32); err != nil || name.era == 0 {
+			return name, nil, fmt.Errorf("%w: era must be a number from 1 up", messages.ErrInvalid)
+		}
+		query.Del("era")
+	}
 	flags = map[string]bool{}
 	for _, flag := range allowed {
 		if len(query[flag]) == 1 && err == nil {
@@ -202,8 +216,8 @@ func nameIn(r *http.Request, allowed ...string) (name string, flags map[string]b
 		if len(allowed) > 0 {
 			rest = "nothing else but " + strings.Join(allowed, "=true or ") + "=true"
 		}
-		return "", nil, fmt.Errorf("%w: the query must be name=NAME, percent-encoded, and %s", messages.ErrInvalid, rest)
+		return name, nil, fmt.Errorf("%w: the query must be name=NAME, percent-encoded, and %s", messages.ErrInvalid, rest)
 	}
-	name = query.Get("name")
-	return name, flags, messages.Scope{Kind: messages.KindValue, Name: name}.Validate()
+	name.name = query.Get("name")
+	return name, flags, messages.Scope{Kind: messages.KindValue, Name: name.name}.Validate()
 }

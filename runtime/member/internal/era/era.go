@@ -25,8 +25,8 @@ import (
 type Config struct {
 	Cluster config.Cluster
 	// Self is the member's process.
-	Self    messages.ID
-	Key     ed25519.PrivateKey
+	Self messages.ID
+	Key  ed25519.PrivateKey
 	// Dir is the member's folder, which gets the tree of a log of version 2.
 	Dir string
 	// Journal must stay open until the era is closed.
@@ -63,15 +63,15 @@ type Era[R any] struct {
 	machine *machine[R]
 	notary  *notary.Notary // nil for a log of version 1
 
-	want    func() // asks for the log before there is a quorum
-	opened  chan struct{}
-	log     *Log        // set before opened closes
-	replica *runtime.Replica[R] // likewise, but nil for a log of version 1
-	beginning *Beginning // nil once the log is open
-	whole func(*Log) notary.Log
+	want      func() // asks for the log before there is a quorum
+	opened    chan struct{}
+	log       *Log                // set before opened closes
+	replica   *runtime.Replica[R] // likewise, but nil for a log of version 1
+	beginning *Beginning          // nil once the log is open
+	whole     func(*Log) notary.Log
 
 	ended chan struct{}
-	end End // set before ended closes
+	end   End // set before ended closes
 	// reading keeps this era's readers from a machine that the next has taken over.
 	reading sync.RWMutex
 	givenUp bool
@@ -98,7 +98,7 @@ func Start[R any](ctx context.Context, cfg Config, application runtime.StateMach
 	wanted, want := context.WithCancel(life)
 	e := &Era[R]{
 		cluster: c, link: link, journal: stall.Watch(cfg.Journal), logger: cfg.Logger, machine: &machine[R]{notary: signing, application: application, cluster: c.Cluster},
-whole: cfg.Whole, ended: make(chan struct{}),
+		whole: cfg.Whole, ended: make(chan struct{}),
 		notary: signing, want: want, opened: make(chan struct{}), stop: stop,
 	}
 	e.running.Go(func() { e.journal.Report(life.Done(), e.logger) })

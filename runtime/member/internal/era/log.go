@@ -165,4 +165,3 @@ func (e *Era[R]) openLog(ctx context.Context) (err error) {
 	}
 	return err
 }
-

@@ -24,7 +24,7 @@ const headerSize = 1 + 4
 type machine[R any] struct {
 	notary      *notary.Notary
 	application runtime.StateMachine[R] // nil if there is none
-	cluster transport.Cluster
+	cluster     transport.Cluster
 	// applied, until the first Restore, is the member's own part of the snapshot that it is known to equal.
 	applied []byte
 }

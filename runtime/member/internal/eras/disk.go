@@ -59,6 +59,9 @@ func (d *Disk) load() (err error) {
 	case !recorded && d.root.Raised():
 		return fmt.Errorf("%s is missing: a node never starts without it, since it would contradict what it has sent", d.path(recordFile))
 	}
+	if first, ok := d.cluster(1); ok && first.StateMachine && first.LogVersion < 2 {
+		return errors.New("a state machine needs a cluster that began with log_version = 2, and this one began with version 1")
+	}
 	if d.rules.Begun() == 1 {
 		c, _ := d.cluster(1)
 		if _, err := d.journal(1, c); err != nil {

@@ -230,4 +230,3 @@ func (n *Node[R]) Read(ctx context.Context, read func()) error {
 	_, err := across(ctx, n, true, func(s *stage[R]) (struct{}, error) { return struct{}{}, s.Read(ctx, read) })
 	return err
 }
-

@@ -72,7 +72,7 @@ func (s service[R]) Answer(ctx context.Context, from port.Key, question []byte) 
 }
 
 var (
-	errNoTopic = errors.New("it answers no such question")
+	errNoTopic  = errors.New("it answers no such question")
 	errNotYours = errors.New("the key is given nothing of the log before a hand-over names it, or past its last era")
 )
 

@@ -29,10 +29,10 @@ type stage[R any] struct {
 	abandoned, shelved atomic.Bool
 	// over is closed once next is set, which stays nil at a leaver.
 	// It is the end of passed, which pass brings about.
-	over <-chan struct{}
-	next *stage[R]
+	over   <-chan struct{}
+	next   *stage[R]
 	passed context.Context
-	pass context.CancelFunc
+	pass   context.CancelFunc
 	// carried gives the outcomes of the entries that the stage before has left.
 	carried  chan struct{}
 	outcomes []messages.Outcome

@@ -136,7 +136,7 @@ type Setup struct {
 	Pinned bool
 	// File is the cluster file, which may be of another era than the store. Cluster is its committee
 	// that has this node, as process Self.
-	File clusterfile.File
+	File    clusterfile.File
 	Cluster config.Cluster
 	Self    messages.ID
 	Key     ed25519.PrivateKey

@@ -81,7 +81,7 @@ type Notary struct {
 	serving  sync.WaitGroup
 	lastSize atomic.Uint64
 
-	need    chan struct{}
+	need chan struct{}
 	// forked takes the evidence that this member's log is wrong.
 	forked chan []heads.Difference
 

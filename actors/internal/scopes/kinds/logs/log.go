@@ -121,7 +121,7 @@ func (l *log) stalled() error {
 	switch err := l.stopped(); {
 	case err != nil:
 		return err
-	case l.ledger.Ended():
+	case l.sequencer.Over():
 		return fmt.Errorf("%v: %w", l.ID, messages.ErrEnded)
 	case l.sequencer.Stuck():
 		return fmt.Errorf("%v cannot catch up: %w", l.ID, messages.ErrSnapshotsDiffer)

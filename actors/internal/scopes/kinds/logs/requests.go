@@ -32,6 +32,8 @@ func (*log) Names(request messages.Request) (string, bool) {
 		return m.Log, true
 	case messages.AwaitEnd:
 		return m.Log, true
+	case messages.AbandonLog:
+		return m.Log, true
 	case messages.AwaitCarried:
 		return m.Log, true
 	case messages.GetCheckpoint:
@@ -49,6 +51,10 @@ func (l *log) Check(request messages.Request) error {
 		return checkItem(messages.Item{Key: m.Key, Value: m.Value})
 	case messages.AppendFirst:
 		return checkItem(messages.Item{Value: m.Value})
+	case messages.AbandonLog:
+		if len(m.Cut) != l.Committee.N {
+			return fmt.Errorf("%w: the cut has %d processes, not %d", messages.ErrInvalid, len(m.Cut), l.Committee.N)
+		}
 	case messages.AppendAll:
 		return checkItems(m.Items)
 	case messages.ReadLog:
@@ -129,9 +135,15 @@ func (l *log) Serve(request messages.Request) (kinds.Poll, error) {
 		return l.awaitAll(l.carried), nil
 	case messages.AwaitEnd:
 		return l.poll(func() (messages.Reply, bool, error) {
+			if l.sequencer.Abandoned() {
+				return nil, false, l.stalled()
+			}
 			end, ok := l.sequencer.End()
 			return end, ok, nil
 		}), nil
+	case messages.AbandonLog:
+		left := messages.LogEnd{Left: l.sequencer.Abandon(m.Cut)}
+		return l.poll(func() (messages.Reply, bool, error) { return left, true, nil }), nil
 	case messages.SyncLog:
 		return l.sync()
 	case messages.ReadLog:
