@@ -104,7 +104,7 @@ func TestALogThatEndsStopsTheMemberWithTheCause(t *testing.T) {
 		m := open(t, newSites(t, Plan{Members: 1, LogVersion: version})[0])
 		_, err := m.node.Log(t.Context())
 		require.NoError(t, err)
-		_ = m.node.CloseScope(t.Context(), messages.Scope{Kind: messages.KindLog, Name: "log"}) // The member may stop first.
+		_ = m.node.Names(1).CloseScope(t.Context(), messages.Scope{Kind: messages.KindLog, Name: "log"}) // The member may stop first.
 		<-m.Done()
 		require.ErrorIs(t, m.Close(), messages.ErrScopeClosed)
 	}
