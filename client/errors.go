@@ -2,6 +2,7 @@ package client
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/shunbft/shun/messages"
 )
@@ -15,6 +16,9 @@ var (
 	ErrWrongCluster = errors.New("the node belongs to another cluster")
 	// ErrNotReady means that a node is cut off from its peers, behind them, or stuck.
 	ErrNotReady = errors.New("not ready")
+	// ErrLeft is a [messages.ErrClosed] from a member that has left the committee. What it refers to was
+	// not committed, and never will be, so it is safe to repeat at another.
+	ErrLeft = fmt.Errorf("%w: this member has left the committee, and has not committed this: ask another", messages.ErrClosed)
 	// ErrNoAnswer means that a request may or may not have reached the node, or that its
 	// answer broke off or was not a node's.
 	ErrNoAnswer = errors.New("no answer from the node")
@@ -71,4 +75,5 @@ var causes = map[string]error{
 	"expired":         messages.ErrExpired,
 	"outcome_unknown": messages.ErrOutcomeUnknown,
 	"scope_failed":    messages.ErrScopeFailed,
+	"left":            ErrLeft,
 }

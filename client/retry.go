@@ -80,7 +80,7 @@ func (c *Cluster) retryAppend(ctx context.Context, try func(ctx context.Context,
 
 // addsNothing reports that a node has surely not taken an append.
 func addsNothing(err error) bool {
-	return isAny(err, messages.ErrInvalid, messages.ErrTooLarge, messages.ErrBusy, ErrUnauthorized, ErrForbidden, ErrWrongCluster, errors.ErrUnsupported)
+	return isAny(err, messages.ErrInvalid, messages.ErrTooLarge, messages.ErrBusy, ErrUnauthorized, ErrForbidden, ErrWrongCluster, ErrLeft, errors.ErrUnsupported)
 }
 
 // agreed returns the refusals that stand for the answer of n nodes, if there are any.

@@ -7,14 +7,9 @@ import (
 	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/internal/clusterfile"
 	"github.com/shunbft/shun/messages"
-	"github.com/shunbft/shun/runtime/member/internal/core"
 	"github.com/shunbft/shun/runtime/member/internal/eras"
 	"github.com/shunbft/shun/runtime/member/internal/folder"
 )
-
-// ErrLeft is the error of a call at a member that has left the committee. Nothing of the call was
-// committed, so it is safe to repeat at another. It is also a [messages.ErrClosed].
-var ErrLeft = core.ErrLeft
 
 // Approve has the running member in a folder approve a next file, and returns once that is stored.
 // The committee changes when n−t members have approved the same one. It may be called from any

@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -247,8 +246,7 @@ func (c *council) load(at ...*seat) (stop func()) {
 					last = stopping.Load()
 					value := fmt.Sprintf("%d from %d at %d", i, caller, s.Site.ID)
 					if _, err := c.put(s, value, way); err != nil {
-						refusal, _ := errors.AsType[*client.Error](err)
-						assert.True(c, errors.Is(err, ErrLeft) || refusal != nil && refusal.Reason == "left", "%s: %v", value, err)
+						assert.ErrorIs(c, err, client.ErrLeft, value)
 						c.mu.Lock()
 						c.told[value] = 0
 						c.mu.Unlock()

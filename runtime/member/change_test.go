@@ -54,7 +54,7 @@ func TestALiveMemberGetsANewKey(t *testing.T) {
 	members := []*seat{old[0], c.keygen(2), old[2], old[3]}
 	c.change([]*seat{old[0], old[2], old[3]}, members...)
 	stop()
-	require.ErrorIs(t, old[1].replica.Read(t.Context(), func() {}), ErrLeft)
+	require.ErrorIs(t, old[1].replica.Read(t.Context(), func() {}), client.ErrLeft)
 	c.dismiss(old[1])
 	c.load(members[1])()
 	c.check(members...)

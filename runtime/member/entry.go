@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
+	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/config"
 	"github.com/shunbft/shun/runtime/member/internal/folder"
@@ -38,8 +39,8 @@ func (e Entry) TOML() (string, error) {
 
 func (e Entry) checked() (config.Entry, error) {
 	checked := config.Entry{ID: e.ID, Member: transport.Member{Key: e.Key, Address: e.Address}}
-	if e.ID < 1 || e.ID > messages.MaxProcesses {
-		return checked, fmt.Errorf("id %d is not from 1 to %d", e.ID, messages.MaxProcesses)
+	if e.ID < 1 || e.ID > notes.MaxID {
+		return checked, fmt.Errorf("id %d is not from 1 to %d", e.ID, notes.MaxID)
 	}
 	err := cmp.Or(e.Address.Validate(), checked.Name.UnmarshalText([]byte(e.Name)))
 	return checked, err

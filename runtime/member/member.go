@@ -57,7 +57,8 @@ func Replicate[R any](ctx context.Context, dir string, machine runtime.StateMach
 }
 
 // Execute appends a command, and returns its result once it is applied here. With a key, it is
-// safe to repeat at any member. See [runtime.Replica.Execute].
+// safe to repeat at any member. See [runtime.Replica.Execute]. It waits through a change of committee,
+// and at a member that has left fails with [client.ErrLeft].
 func (r *Replica[R]) Execute(ctx context.Context, key string, command []byte) (R, error) {
 	return r.replica.Execute(ctx, key, command)
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/internal/proofs/tree"
 	"github.com/shunbft/shun/messages"
-	"github.com/shunbft/shun/runtime/member/internal/core"
 )
 
 var (
@@ -49,7 +48,7 @@ var failures = []struct {
 	{messages.ErrTooLarge, "too_large", "", http.StatusRequestEntityTooLarge},
 	{client.ErrWrongCluster, "wrong_cluster", "", http.StatusMisdirectedRequest},
 	{messages.ErrBusy, "busy", "", http.StatusTooManyRequests},
-	{core.ErrLeft, "stopped", "left", http.StatusServiceUnavailable},
+	{client.ErrLeft, "stopped", "left", http.StatusServiceUnavailable},
 	{messages.ErrClosed, "stopped", "", http.StatusServiceUnavailable},
 	{errStalled, "stalled", "", http.StatusServiceUnavailable},
 	{client.ErrNotReady, "not_ready", "", http.StatusServiceUnavailable},

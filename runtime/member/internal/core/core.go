@@ -4,7 +4,6 @@ package core
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/internal/proofs/notes"
@@ -55,9 +54,6 @@ type Names interface {
 	LookupValue(ctx context.Context, name string) (messages.ValueDecision, error)
 	CloseScope(ctx context.Context, scope messages.Scope) error
 }
-
-// ErrLeft is a [messages.ErrClosed] for a call that a leaver has not carried out, and never will.
-var ErrLeft = fmt.Errorf("%w: this member has left the committee, and nothing of this call was committed: ask another", messages.ErrClosed)
 
 // Log has the methods of runtime.Log that a member serves, over all eras. Origins are ids.
 type Log interface {

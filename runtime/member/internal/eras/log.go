@@ -104,7 +104,7 @@ func (n *Node[R]) follow(ctx context.Context, s *stage[R], o messages.Outcome) (
 		if !isLeft {
 			return s, o, nil
 		}
-		if s, err = n.after(ctx, s); errors.Is(err, core.ErrLeft) {
+		if s, err = n.after(ctx, s); errors.Is(err, client.ErrLeft) {
 			return nil, messages.Outcome{Err: err}, nil
 		} else if err != nil {
 			return nil, o, err

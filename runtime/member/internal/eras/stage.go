@@ -12,7 +12,6 @@ import (
 	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/config"
-	"github.com/shunbft/shun/runtime/member/internal/core"
 	"github.com/shunbft/shun/runtime/member/internal/era"
 	"github.com/shunbft/shun/runtime/member/internal/history"
 	"github.com/shunbft/shun/runtime/member/internal/notary"
@@ -186,7 +185,7 @@ func (n *Node[R]) present(ctx context.Context) (*stage[R], error) {
 		case change.Newcomer:
 			return nil, errNewcomer
 		case change.Leaver, change.Left:
-			return nil, core.ErrLeft
+			return nil, client.ErrLeft
 		case change.Joining, change.Member:
 		}
 		select {
@@ -203,7 +202,7 @@ func (n *Node[R]) present(ctx context.Context) (*stage[R], error) {
 // stillOr is [Node.after], but a leaver stays at its last stage, which it can still read.
 func (n *Node[R]) stillOr(ctx context.Context, s *stage[R]) (*stage[R], error) {
 	next, err := n.after(ctx, s)
-	if errors.Is(err, core.ErrLeft) {
+	if errors.Is(err, client.ErrLeft) {
 		return s, nil
 	}
 	return next, err
@@ -215,7 +214,7 @@ func (n *Node[R]) after(ctx context.Context, s *stage[R]) (*stage[R], error) {
 		return nil, err
 	}
 	if s.next == nil {
-		return nil, core.ErrLeft
+		return nil, client.ErrLeft
 	}
 	return s.next, nil
 }
