@@ -78,6 +78,8 @@ type council struct {
 	hasMachine bool
 	file       clusterfile.File
 	all        []*seat
+	// repeats is a value that may be in the log more than once.
+	repeats string
 
 	mu sync.Mutex
 	// told has each value that a caller was given an index for.
@@ -305,7 +307,7 @@ func (c *council) check(members ...*seat) []messages.Entry {
 		if members[0].node.Chain().IsCertificate(e.Index) {
 			continue
 		}
-		require.Zero(c, found[string(e.Value)], "%s is there twice", e.Value)
+		require.True(c, found[string(e.Value)] == 0 || string(e.Value) == c.repeats, "%s is there twice", e.Value)
 		found[string(e.Value)] = machine.Apply(e)
 		if _, origin, ok := strings.Cut(string(e.Value), " at "); ok {
 			require.Equal(c, origin, fmt.Sprint(e.Origin))
