@@ -360,7 +360,7 @@ func TestARemovedMemberStartsAgainOnItsOldStore(t *testing.T) {
 	require.False(t, status.Ready)
 	_, err = Approve(t.Context(), removed.Dir, c.file.Next().Text())
 	require.ErrorContains(t, err, "has left after era 1")
-	c.eventually("it says so", func() bool { return strings.Count(removed.log.String(), "may be stopped") == 2 })
+	c.eventually("it says so", func() bool { return strings.Count(removed.log.String(), "and may be stopped") == 2 })
 
 	require.NoError(t, os.RemoveAll(filepath.Join(old[0].Dir, folder.ErasDir)))
 	require.ErrorContains(t, c.tryStart(old[0]), "a node never starts without it")

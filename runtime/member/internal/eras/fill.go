@@ -28,6 +28,11 @@ func (n *Node[R]) startFilling(s *stage[R]) {
 		if s.cluster.Later == nil {
 			return nil
 		}
+		if s.number > 1 {
+			if err := errors.Join(n.step("begun"), n.Disk.tidy(s.number)); err != nil {
+				return err
+			}
+		}
 		err := n.fill(ctx, s)
 		if ctx.Err() != nil || closed(s.Done()) {
 			return nil

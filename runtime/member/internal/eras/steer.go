@@ -222,10 +222,7 @@ func (n *Node[R]) goOn(s *stage[R], h notes.Handover) error {
 	}
 	n.final.Store(nil) // The era's folder has it.
 	n.Logger.Info("era begun", "era", t.number, "n", t.cluster.Committee.N, "t", t.cluster.Committee.T, "after_index", h.Last, "carried", len(b.Carried))
-	if err := n.step("begun"); err != nil {
-		return err
-	}
-	return n.Disk.tidy(t.number)
+	return nil
 }
 
 // extent returns the entries in the stage's own journal.
