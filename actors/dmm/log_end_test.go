@@ -94,3 +94,25 @@ func TestLogThatWasJustUpgradedTriesItsLastEpoch(t *testing.T) {
 	end.Left = []messages.Item{{Value: []byte("left")}}
 	assert.Equal(t, end, net.at(4).end())
 }
+
+func TestAnAbandonedLogLeavesWhatIsBeyondTheCut(t *testing.T) {
+	net := newEndingNet(t, 4, messages.OpenLog{Name: logName, Config: messages.LogConfig{Version: 2}}, isTheEnd)
+	late := net.at(4)
+	calls := []*messages.Reply{
+		late.ask(messages.AppendAll{Log: logName, Items: []messages.Item{{Value: []byte("taken")}, {Key: "a"}}}),
+		late.ask(messages.AppendFirst{Log: logName, Value: []byte("left")}), late.append("b", "keyed"),
+		late.ask(messages.SyncLog{Log: logName}), late.ask(messages.AwaitEnd{Log: logName}),
+	}
+	net.run(apart(4))
+	require.ErrorIs(t, errorOf(late.ask(messages.AbandonLog{Log: logName, Cut: []uint64{1}})), messages.ErrInvalid)
+	abandon, left := messages.AbandonLog{Log: logName, Cut: []uint64{0, 0, 0, 1}}, messages.LogEnd{Left: []messages.Item{{Value: []byte("left")}}}
+	require.Equal(t, left, *late.ask(abandon))
+	assert.Equal(t, messages.AllAppended{Outcomes: []messages.Outcome{{}, {Err: messages.ErrOutcomeUnknown}}}, *calls[0])
+	assert.Equal(t, &messages.EndedError{Left: 0}, errorOf(calls[1]))
+	require.ErrorIs(t, errorOf(calls[2]), messages.ErrExpired)
+	for _, reply := range []*messages.Reply{calls[3], calls[4], late.append("", "new")} {
+		require.ErrorIs(t, errorOf(reply), messages.ErrEnded)
+	}
+	late.restart()
+	require.Equal(t, left, *late.ask(abandon))
+}

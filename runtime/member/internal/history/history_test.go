@@ -1,0 +1,145 @@
+package history
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/shunbft/shun/internal/proofs/files"
+	"github.com/shunbft/shun/internal/proofs/notes"
+	"github.com/shunbft/shun/internal/proofs/tiles"
+	"github.com/shunbft/shun/internal/proofs/tree"
+	"github.com/shunbft/shun/messages"
+)
+
+// The tree has a full tile of level 1.
+const start, size = 11, tiles.Width*tiles.Width + 300
+
+func entryAt(index messages.Index) messages.Entry {
+	return messages.Entry{Index: index, Origin: messages.ID(1 + index%255), Value: fmt.Append(nil, index)}
+}
+
+func newTree(t *testing.T) *tree.Tree {
+	disk, err := files.Open(t.TempDir(), 0o700)
+	require.NoError(t, err)
+	tr, err := tree.Open(disk)
+	require.NoError(t, err)
+	t.Cleanup(func() { _, _ = tr.Close(), disk.Close() })
+	return tr
+}
+
+// whole has the log, and lies if it is told to.
+type whole struct {
+	tree  *tree.Tree
+	tile  func([]byte)
+	page  func([]messages.Entry) []messages.Entry
+	given *int
+}
+
+func (w whole) Tile(_ context.Context, t tiles.Tile) ([]byte, error) {
+	data, err := w.tree.Tile(t)
+	if data = slices.Clone(data); w.tile != nil {
+		w.tile(data)
+	}
+	return data, err
+}
+
+func (w whole) Page(_ context.Context, from messages.Index, limit int) (page []messages.Entry, err error) {
+	for i := range messages.Index(min(limit, 1000)) {
+		page = append(page, entryAt(from+i))
+	}
+	if *w.given += len(page); w.page != nil {
+		page = w.page(page)
+	}
+	return page, nil
+}
+
+type journals struct{ dropped []uint64 }
+
+func (*journals) Page(ctx context.Context, _ uint64, from messages.Index, limit int) ([]messages.Entry, error) {
+	return whole{given: new(int)}.Page(ctx, from, limit)
+}
+
+func (j *journals) Drop(era uint64) (bool, error) {
+	j.dropped = append(j.dropped, era)
+	return len(j.dropped) > 1, nil
+}
+
+func TestAHistoryIsFilledInFromWhatIsTrueAndNotHeldAlready(t *testing.T) {
+	source := whole{tree: newTree(t), given: new(int)}
+	for i := range messages.Index(size) {
+		e := entryAt(start + i)
+		require.NoError(t, source.tree.Append(e.Origin, e.Value))
+	}
+	edge, err := source.tree.Snapshot()
+	require.NoError(t, err)
+	root, err := source.tree.Root(size)
+	require.NoError(t, err)
+	dir, old := filepath.Join(t.TempDir(), "history"), new(journals)
+	h, err := Open(dir, old)
+	require.NoError(t, err)
+	const held = 60000
+	h.Add(Span{First: 1, Last: held, Era: 1})
+	f := Filler{History: h, Tree: newTree(t), Head: notes.Head{Start: start, Size: size, Root: root}}
+	require.NoError(t, f.Tree.Restore(edge))
+
+	for _, liar := range []whole{
+		{tile: func(data []byte) { data[len(data)-1]++ }},
+		{page: func(p []messages.Entry) []messages.Entry { p[5].Origin++; return p }},
+		{page: func(p []messages.Entry) []messages.Entry { p[5].Value[0]++; return p }},
+		{page: func(p []messages.Entry) []messages.Entry { return p[1:] }},
+		{page: func(p []messages.Entry) []messages.Entry { return append(p, p...) }},
+		{page: func([]messages.Entry) []messages.Entry { return nil }},
+	} {
+		liar.tree, liar.given = source.tree, new(int)
+		require.ErrorIs(t, f.Step(t.Context(), liar, 1), ErrSource)
+		require.EqualValues(t, start+size, f.Has())
+	}
+	for f.Has() > start {
+		require.NoError(t, f.Step(t.Context(), source, 1))
+	}
+	require.Equal(t, start+size-1-held, *source.given)
+	for level := tiles.Entries; level < 3; level++ {
+		for tile := range tiles.Span(level, 0, size) {
+			want, _ := source.tree.Tile(tile)
+			got, err := f.Tree.Tile(tile)
+			require.NoError(t, err)
+			require.Equal(t, want, got, tile.Path())
+		}
+	}
+
+	h, err = Open(dir, old)
+	require.NoError(t, err)
+	require.EqualValues(t, held+1, h.First(start+size))
+	h.Add(Span{First: 1, Last: held, Era: 1})
+	for next := messages.Index(held - 5); next < start+size; {
+		page, err := h.Read(t.Context(), next, 777)
+		require.NoError(t, err)
+		for _, e := range page {
+			require.Equal(t, entryAt(next), e)
+			next++
+		}
+	}
+	names, err := filepath.Glob(filepath.Join(dir, fmt.Sprint(held+1, "-*")))
+	require.NoError(t, err)
+	data, err := os.ReadFile(names[0])
+	require.NoError(t, err)
+	data[100]++
+	require.NoError(t, os.WriteFile(names[0], data, 0o600))
+	_, err = h.Read(t.Context(), held+1, 1)
+	require.ErrorContains(t, err, "is damaged")
+
+	for range 3 {
+		require.NoError(t, h.Trim(size))
+	}
+	require.Equal(t, []uint64{1, 1}, old.dropped, "a journal is dropped until that is done")
+	require.NoFileExists(t, names[0])
+	require.EqualValues(t, start+size-messages.MaxRead, h.First(start+size))
+	_, err = h.Read(t.Context(), held, 1)
+	require.ErrorIs(t, err, messages.ErrTrimmed)
+}
