@@ -23,16 +23,31 @@ type trusted struct {
 }
 
 // trust is nil if the cluster has no file.
-func (c *Cluster) trust() (_ notes.Trust, err error) {
+func (c *Cluster) trust() (notes.Trust, error) {
 	if c.File == "" {
 		return nil, nil
 	}
 	c.trusted.mu.Lock()
 	defer c.trusted.mu.Unlock()
 	if c.trusted.trust == nil {
-		c.trusted.trust, err = clusterfile.ReadTrust(c.File)
+		trust, err := clusterfile.ReadTrust(c.File)
+		if err != nil {
+			return nil, err
+		} else if trust[0].LogVersion < 2 { // or each append would be committed, and then fail
+			return nil, fmt.Errorf("%s: %w", c.File, notes.ErrNoTree)
+		}
+		c.trusted.trust = trust
 	}
-	return c.trusted.trust, err
+	return c.trusted.trust, nil
+}
+
+// keep remembers later committees, so that each hand-over is fetched once.
+func (t *trusted) keep(trust notes.Trust) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if len(trust) > len(t.trust) {
+		t.trust = trust
+	}
 }
 
 // Receipt returns the receipt of an entry with this value, from a node that has a true one. It
@@ -47,11 +62,11 @@ func (c *Cluster) Receipt(ctx context.Context, index messages.Index, value []byt
 	if index == 0 {
 		return nil, fmt.Errorf("%w: indexes begin at 1", messages.ErrInvalid)
 	}
-	var r notes.Receipt
+	var r notes.Receipt // It must convince someone who has only the file.
 	err = c.retry(ctx, false, func(at int, patience time.Duration) (progress bool, err error) {
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
-		r, err = c.checker(at, trust).receipt(ctx, index)
+		r, err = c.checker(at, trust[:1]).receipt(ctx, index)
 		return false, err
 	})
 	if err != nil {
@@ -67,6 +82,7 @@ func (c *Cluster) Receipt(ctx context.Context, index messages.Index, value []byt
 type checker struct {
 	node  Node
 	trust notes.Trust
+	keep  func(notes.Trust)
 
 	head   notes.Head
 	tree   *tiles.Checked
@@ -78,7 +94,7 @@ func (c *Cluster) checker(at int, trust notes.Trust) *checker {
 	if trust == nil {
 		return nil
 	}
-	return &checker{node: c.node(at), trust: trust}
+	return &checker{node: c.node(at), trust: trust, keep: c.trusted.keep}
 }
 
 func lie(cause error) error { return fmt.Errorf("%w: %w", ErrFalse, cause) }
@@ -95,7 +111,11 @@ func unproved(err error) error {
 }
 
 func (k *checker) receipt(ctx context.Context, index messages.Index) (notes.Receipt, error) {
-	text, err := k.node.Receipt(ctx, index)
+	query := indexed(index)
+	if era := k.trust.Last().Era; era > 1 {
+		query.Set("era", fmt.Sprint(era))
+	}
+	text, err := k.node.get(ctx, pathReceipt, query, notes.MaxReceipt)
 	if err != nil {
 		return notes.Receipt{}, unproved(err)
 	}
@@ -106,7 +126,35 @@ func (k *checker) receipt(ctx context.Context, index messages.Index) (notes.Rece
 	if r.Index != index {
 		return r, lie(fmt.Errorf("it gave the receipt of entry %d for entry %d", r.Index, index))
 	}
-	return r, nil
+	return r, k.follow(r.Handovers)
+}
+
+func (k *checker) follow(handovers []byte) error {
+	trust, err := k.trust.Follow(handovers)
+	if err != nil {
+		return lie(err)
+	}
+	k.trust = trust
+	k.keep(trust)
+	return nil
+}
+
+// openHead asks for the hand-overs if the committees so far do not vouch for a head.
+func (k *checker) openHead(ctx context.Context, text []byte) (notes.SignedHead, error) {
+	head, err := k.trust.OpenHead(text)
+	if err == nil {
+		return head, nil
+	}
+	handovers, err := k.node.Handovers(ctx)
+	if err != nil && mayPass(err) {
+		return head, unproved(err)
+	} else if err := k.follow(handovers); err != nil {
+		return head, err
+	}
+	if head, err = k.trust.OpenHead(text); err != nil {
+		return head, lie(err)
+	}
+	return head, nil
 }
 
 func otherValue(index messages.Index) error {
@@ -204,9 +252,9 @@ func (k *checker) advance(ctx context.Context, index messages.Index) error {
 	if err != nil {
 		return unproved(err)
 	}
-	head, err := k.trust.OpenHead(text)
+	head, err := k.openHead(ctx, text)
 	if err != nil {
-		return lie(err)
+		return err
 	}
 	k.head, k.leaves = head.Statement, nil
 	k.tree, err = tiles.Check(k.head.Size, k.head.Root, func(t tiles.Tile) ([]byte, error) { return source{k.node}.Tile(ctx, t) })

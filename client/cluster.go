@@ -33,6 +33,7 @@ type Cluster struct {
 	// File, unless empty, is the path of the cluster file, for a log of version 2. Each index that an
 	// append returns, and each entry that is read, is then checked against a head that t+1 members
 	// have signed. A node that fails that is left, with [ErrFalse]. Tokens need the right to read.
+	// It follows hand-overs to later committees.
 	//
 	// That shows that the value is at the index. It does not show that this very call put it there,
 	// so make values unique if that matters. Nor does it check a refusal, or where a read begins

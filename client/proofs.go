@@ -16,7 +16,10 @@ import (
 	"github.com/shunbft/shun/messages"
 )
 
-const pathTlog = "/v1/tlog/"
+const (
+	pathTlog    = "/v1/tlog/"
+	pathReceipt = "/v1/receipt"
+)
 
 // Proofs is how the heads of a log of version 2 stand at a node.
 type Proofs struct {
@@ -35,10 +38,16 @@ func (n Node) Head(ctx context.Context) ([]byte, error) {
 	return n.get(ctx, pathTlog+"checkpoint", url.Values{"fresh": {"true"}}, notes.MaxNote)
 }
 
+// Handovers returns the text of the log's first committee, and of the hand-overs since. It is not
+// checked: see package proof.
+func (n Node) Handovers(ctx context.Context) ([]byte, error) {
+	return n.get(ctx, pathTlog+"handovers", nil, notes.MaxChain)
+}
+
 // Receipt waits for a head that covers an entry, and returns the text of its receipt. It is not
 // checked: see package proof.
 func (n Node) Receipt(ctx context.Context, index messages.Index) ([]byte, error) {
-	return n.get(ctx, "/v1/receipt", indexed(index), notes.MaxReceipt)
+	return n.get(ctx, pathReceipt, indexed(index), notes.MaxReceipt)
 }
 
 func indexed(index messages.Index) url.Values { return url.Values{"index": {fmt.Sprint(index)}} }

@@ -1,7 +1,8 @@
 // Package proof checks a Shun log's heads, receipts and copies, offline, with nothing but the
 // cluster file. It does not depend on the node.
 //
-// What it accepts is true as long as at most t of that file's keys are faulty or have leaked. It
+// What it accepts is true as long as at most t of that file's keys are faulty or have leaked, and at
+// most t of each later committee's: it follows the hand-overs in a receipt or a copy. It
 // says nothing about freshness: a faulty node can serve an old head. All inputs may be hostile.
 // docs/proofs.md has the formats.
 package proof
@@ -24,7 +25,7 @@ type Cluster struct {
 	trust notes.Trust
 }
 
-// ReadCluster reads a cluster file. Its log must be of version 2.
+// ReadCluster reads the cluster file of any era. Only eras whose log is of version 2 have proofs.
 func ReadCluster(path string) (*Cluster, error) {
 	trust, err := clusterfile.ReadTrust(path)
 	if err != nil {
@@ -33,10 +34,20 @@ func ReadCluster(path string) (*Cluster, error) {
 	return &Cluster{trust}, nil
 }
 
-// VerifierKeys returns the members' keys as golang.org/x/mod/sumdb/note and other tools for signed
+// Follow returns a checker that also trusts the later committees in what client.Node.Handovers
+// returns. Only a bare head needs that: receipts and copies bring their own.
+func (c *Cluster) Follow(handovers []byte) (*Cluster, error) {
+	trust, err := c.trust.Follow(handovers)
+	if err != nil {
+		return nil, err
+	}
+	return &Cluster{trust}, nil
+}
+
+// VerifierKeys returns the latest members' keys as golang.org/x/mod/sumdb/note and other tools for signed
 // notes take them, and how many must sign. Such tools are content with one, so count them yourself.
 func (c *Cluster) VerifierKeys() (keys []string, needed int) {
-	committee := c.trust[len(c.trust)-1]
+	committee := c.trust.Last()
 	for _, m := range committee.Members {
 		keys = append(keys, notes.VerifierKey(committee.Log(), m))
 	}
@@ -103,6 +114,9 @@ type Copy struct {
 	// name of the first. An update has such files while it runs.
 	Strays int
 	Stray  string
+	// Era is that of its latest committee, and Certificates are the entries that ended the others.
+	Era          uint64
+	Certificates []messages.Index
 }
 
 // Gap is the entries from First to Last.
@@ -123,7 +137,10 @@ func (c *Cluster) CheckCopy(ctx context.Context, folder string) (Copy, error) {
 	if err != nil {
 		return Copy{}, err
 	}
-	checked := Copy{Head: headOf(s.Head), Strays: s.Strays, Stray: s.Stray}
+	checked := Copy{Head: headOf(s.Head), Strays: s.Strays, Stray: s.Stray, Era: s.Chain.Last().Era}
+	for _, h := range s.Chain.Handovers {
+		checked.Certificates = append(checked.Certificates, h.Statement.Certificates...)
+	}
 	for _, gap := range s.Gaps {
 		checked.Gaps = append(checked.Gaps, Gap(gap))
 	}

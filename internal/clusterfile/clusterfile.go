@@ -3,7 +3,6 @@
 package clusterfile
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -61,14 +60,12 @@ func (c File) Signers() notes.Committee {
 	return signers
 }
 
-// ReadTrust reads the cluster file of a log that has proofs.
+// ReadTrust reads the cluster file that a verifier begins with. Its log may be of version 1, since a
+// later era's has proofs.
 func ReadTrust(path string) (notes.Trust, error) {
 	c, err := Read(path)
 	if err != nil {
 		return nil, err
-	}
-	if c.LogVersion < 2 {
-		return nil, fmt.Errorf("%s: %w", path, notes.ErrNoTree)
 	}
 	return notes.Trust{c.Signers()}, nil
 }

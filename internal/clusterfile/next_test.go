@@ -129,8 +129,8 @@ func TestANextFileMustFollowThePresentCommittee(t *testing.T) {
 	other.Members[0].Key[1]++
 	slices.Reverse(unordered.Members)
 	for cause, next := range map[string]clusterfile.File{
-		"not a next file":                                         files[0],
-		"it is for another log":                                   other.Next(),
+		"not a next file":       files[0],
+		"it is for another log": other.Next(),
 		"stale: its committee has taken over already, in era 2":   files[1],
 		"stale: it would begin era 3, but this is era 3":          sibling,
 		"this member is only in era 3":                            present.Next().Next(),

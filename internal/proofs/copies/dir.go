@@ -68,17 +68,12 @@ func ReadDir(ctx context.Context, dir string, trust notes.Trust, from messages.I
 	}
 }
 
-// OwnTrust returns the committee that a copy names. Checking against that finds damage, but no forgery.
+// OwnTrust returns the first committee that a copy names. Checking against that finds damage, but no forgery.
 func OwnTrust(dir string) (notes.Trust, error) {
 	return inDir(dir, func(disk *files.Disk) (notes.Trust, error) {
-		name := committeeFile(notes.Committee{Era: 1})
-		text, err := read(disk, name, notes.MaxNote)
+		c, err := readFirst(disk)
 		if err != nil {
 			return nil, fmt.Errorf("%s is not a copy: %w", dir, err)
-		}
-		c, err := notes.ParseCommittee(text)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", name, err)
 		}
 		return notes.Trust{c}, nil
 	})

@@ -8,19 +8,16 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/internal/proofs/tiles"
 	"github.com/shunbft/shun/messages"
 )
 
 // fetchLog adds the tiles and values up to the source's head.
 func (u *update) fetchLog(ctx context.Context) error {
-	text, err := u.from.Head(ctx)
+	head, err := u.fetchHead(ctx)
 	if err != nil {
 		return err
-	}
-	head, err := u.trust.OpenLeanHead(text)
-	if err != nil {
-		return fmt.Errorf("the source has a %w", err)
 	}
 	r := run{head: head}
 	var had uint64
@@ -29,6 +26,10 @@ func (u *update) fetchLog(ctx context.Context) error {
 			return fmt.Errorf("%w: one begins at index %d, and one at %d", ErrFork, head.Statement.Start, start)
 		}
 		if had = u.old.last().size(); r.size() <= had {
+			// The same head is worth having from a later committee, for verifiers with its file.
+			if _, err := (notes.Trust{u.trust.Last()}).OpenHead(u.Head.Text()); err != nil && head.Statement == u.Head.Statement {
+				u.Head = head
+			}
 			return u.checkBehind(head.Statement)
 		}
 		r.first, u.runs = u.old.last().first, u.runs[:len(u.runs)-1]
@@ -64,6 +65,24 @@ func (u *update) fetchLog(ctx context.Context) error {
 		return err
 	}
 	return u.fetchRun(ctx, r, tree, had, next)
+}
+
+func (u *update) fetchHead(ctx context.Context) (none notes.SignedHead, err error) {
+	if u.pinned != nil {
+		return notes.SignedHead{Statement: *u.pinned}, u.fetchChain(ctx)
+	}
+	text, err := u.from.Head(ctx)
+	if err == nil {
+		err = u.fetchChain(ctx)
+	}
+	if err != nil {
+		return none, err
+	}
+	head, err := u.trust.OpenLeanHead(text)
+	if err != nil {
+		return none, fmt.Errorf("the source has a %w", err)
+	}
+	return head, nil
 }
 
 // fetchRun adds a run's entries from the leaf next on, to a copy whose head had a size.

@@ -2,7 +2,8 @@
 // folder of plain files:
 //
 //	checkpoint           the head, with t+1 signatures
-//	committees/ERA       each committee, in its canonical form
+//	committees/1         the first committee, in its canonical form
+//	handovers/ERA        the hand-over that ended each era, which has the next committee
 //	manifest/SIZE        what else the copy of that size has, and lacks
 //	tile/...             hashes and leaves, as in C2SP tlog-tiles
 //	values/N.FROM-TO     the values of those leaves of bundle N, end to end
@@ -28,6 +29,7 @@ import (
 
 const (
 	headFile       = "checkpoint"
+	firstFile      = "committees/1"
 	unfinishedFile = "unfinished"
 	comingState    = "state/new"
 	// firstMark is what unfinishedFile holds during a copy's first update.
@@ -39,9 +41,9 @@ const (
 	manifestHeader = "shun copy 1 "
 )
 
-func committeeFile(c notes.Committee) string { return fmt.Sprint("committees/", c.Era) }
-func manifestFile(size uint64) string        { return fmt.Sprint("manifest/", size) }
-func stateFile(s notes.State) string         { return fmt.Sprint("state/", s.Digest) }
+func handoverFile(era uint64) string  { return fmt.Sprint("handovers/", era) }
+func manifestFile(size uint64) string { return fmt.Sprint("manifest/", size) }
+func stateFile(s notes.State) string  { return fmt.Sprint("state/", s.Digest) }
 
 // manifest lets the checker miss a file that the head does not imply. Nobody signs it: all that
 // it can do is to own up to a gap, or to name more that is then checked.
@@ -53,6 +55,8 @@ type manifest struct {
 	// Older are the partial tiles of older heads. They stay until their tile is full, for
 	// readers who have those heads.
 	Older []string `json:"older,omitempty"`
+	// Handovers is how many the copy has at least.
+	Handovers int `json:"handovers,omitempty"`
 	// State is the note of the checkpoint, if there is one.
 	State string `json:"state,omitempty"`
 }

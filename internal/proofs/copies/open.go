@@ -2,6 +2,7 @@ package copies
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -18,6 +19,8 @@ import (
 // Summary says what a copy has.
 type Summary struct {
 	Head notes.SignedHead
+	// Chain begins with era 1.
+	Chain notes.Chain
 	// Gaps are the entries that it lacks.
 	Gaps []Gap
 	// State is its checkpoint's note, if it has one. Agreed says that t+1 members have signed that.
@@ -53,7 +56,7 @@ func Open(in files.Reader, trust notes.Trust) (*Copy, error) { return openSteady
 // openSteady tries again if a file is missing, since an update may just have moved the head.
 func openSteady(in files.Reader, trust notes.Trust, withState bool) (*Copy, error) {
 	for tries := 1; ; tries++ {
-		c, err := open(in, trust)
+		c, err := open(in, trust, since)
 		if err == nil && withState && c.State != nil {
 			err = c.checkState()
 		}
@@ -78,57 +81,60 @@ func read(in files.Reader, name string, limit int) ([]byte, error) {
 
 // openHead takes a head only as the writer puts it, so that no change to its file goes unseen.
 func openHead(trust notes.Trust, name string, text []byte) (notes.SignedHead, error) {
-	head, err := trust.OpenLeanHead(text)
-	if err != nil {
-		return head, fmt.Errorf("%s: %w", name, err)
+	for i := range slices.Backward(trust) {
+		if head, err := trust[i : i+1].OpenLeanHead(text); err == nil && bytes.Equal(head.Text(), text) {
+			return head, nil
+		}
 	}
-	if !bytes.Equal(head.Text(), text) {
-		return head, fmt.Errorf("%s has more than a head and t+1 signatures, in order", name)
+	if _, err := trust.OpenHead(text); err != nil {
+		return notes.SignedHead{}, fmt.Errorf("%s: %w", name, err)
 	}
-	return head, nil
+	return notes.SignedHead{}, fmt.Errorf("%s has more than a head and t+1 signatures, in order", name)
 }
 
-func open(in files.Reader, trust notes.Trust) (*Copy, error) {
+// open has a function pick the committees whose signatures count.
+func open(in files.Reader, trust notes.Trust, pick func(notes.Chain, notes.Trust) (notes.Trust, error)) (*Copy, error) {
 	c := &Copy{in: in, split: map[uint64]bool{}}
 	text, err := read(in, headFile, notes.MaxNote)
 	if err != nil {
 		return nil, err
 	}
-	if c.Head, err = openHead(trust, headFile, text); err != nil {
+	// After the head, since an update writes them before it.
+	if c.Chain, err = readChain(in, trust[0].Log()); err != nil {
 		return nil, err
 	}
-	if err := checkCommittees(in, trust); err != nil {
+	// Before the head is checked, since a missing hand-over is what makes that fail.
+	head, _, err := notes.PeekHead(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", headFile, err)
+	}
+	m, unread := readManifest(in, head)
+	if unread == nil && m.Handovers > len(c.Chain.Handovers) {
+		return nil, missingError(handoverFile(c.Chain.Last().Era))
+	}
+	if trust, err = pick(c.Chain, trust); err != nil {
 		return nil, err
 	}
-	if err := c.readManifest(trust); err != nil {
+	if c.Head, err = openHead(trust, headFile, text); err != nil || unread != nil {
+		return nil, cmp.Or(err, unread)
+	}
+	if err := c.takeManifest(m, trust); err != nil {
 		return nil, err
 	}
 	return c, c.readEdge()
 }
 
-func checkCommittees(in files.Reader, trust notes.Trust) error {
-	for _, committee := range trust {
-		text, err := read(in, committeeFile(committee), notes.MaxNote)
-		if err != nil {
-			return err
-		}
-		if !bytes.Equal(text, committee.Text()) {
-			return fmt.Errorf("%s is not the committee of this cluster file", committeeFile(committee))
-		}
+func readManifest(in files.Reader, head notes.Head) (manifest, error) {
+	name := manifestFile(head.Size)
+	text, err := read(in, name, maxManifest)
+	if err != nil {
+		return manifest{}, err
 	}
-	return nil
+	return parseManifest(name, text)
 }
 
-func (c *Copy) readManifest(trust notes.Trust) error {
+func (c *Copy) takeManifest(m manifest, trust notes.Trust) error {
 	name := manifestFile(c.Head.Statement.Size)
-	text, err := read(c.in, name, maxManifest)
-	if err != nil {
-		return err
-	}
-	m, err := parseManifest(name, text)
-	if err != nil {
-		return err
-	}
 	for _, earlier := range m.Earlier {
 		head, err := openHead(trust, name, []byte(earlier.Head))
 		if err != nil {
@@ -151,6 +157,9 @@ func (c *Copy) readManifest(trust notes.Trust) error {
 	}
 	if m.State != "" {
 		state, agreed, err := trust.OpenState([]byte(m.State))
+		if err != nil { // It may be from before the verifier's file, and is then not proved.
+			state, _, err = c.Chain.Committees().OpenState([]byte(m.State))
+		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}

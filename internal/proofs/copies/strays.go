@@ -92,7 +92,7 @@ func sweep(ctx context.Context, in files.Folder, trust notes.Trust) error {
 	if errors.Is(findLink(in), files.ErrLink) {
 		return nil
 	}
-	c, err := open(in, trust)
+	c, err := open(in, trust, always)
 	if err != nil {
 		return err
 	}
@@ -111,7 +111,7 @@ func sweep(ctx context.Context, in files.Folder, trust notes.Trust) error {
 
 // findLink returns the error for the first symbolic link among a copy's files.
 func findLink(in files.Reader) error {
-	for _, top := range append([]string{headFile, "committees"}, dataDirs...) {
+	for _, top := range append([]string{headFile, "committees", "handovers"}, dataDirs...) {
 		for _, err := range in.Walk(top) {
 			if errors.Is(err, files.ErrLink) {
 				return err

@@ -21,6 +21,8 @@ import (
 type Source interface {
 	// Head returns the text of a recent head.
 	Head(context.Context) ([]byte, error)
+	// Handovers returns the text of its chain, from era 1.
+	Handovers(context.Context) ([]byte, error)
 	// First returns the first index of which it has both the entry and the proof.
 	First(context.Context) (messages.Index, error)
 	// Tile may be called by several goroutines at once.
@@ -55,20 +57,20 @@ type Options struct {
 // checked, syncs it, and moves the head last: after an error or a power cut the folder holds the
 // old copy or the new one. A source that is behind the copy changes nothing.
 func Update(ctx context.Context, to files.Folder, trust notes.Trust, from Source, options Options) (Summary, error) {
-	names, err := to.List(".")
+	return (&update{Options: options, to: to, from: from, trust: trust}).run(ctx)
+}
+
+func (u *update) run(ctx context.Context) (Summary, error) {
+	names, err := u.to.List(".")
 	if err != nil {
 		return Summary{}, err
 	}
-	old, err := openOrBegin(to, trust, names)
-	if err != nil {
+	if err := u.openOrBegin(ctx, names); err != nil {
 		return Summary{}, err
 	}
 	ctx, cancel := context.WithCancel(ctx)
-	u := &update{Options: options, to: to, from: from, trust: trust, old: old, batch: files.NewBatch(to)}
+	u.batch = files.NewBatch(u.to)
 	defer func() { cancel(); u.ahead.wait(); u.batch.Wait() }()
-	if old != nil {
-		u.Summary, u.runs = old.Summary, slices.Clone(old.runs)
-	}
 	// The head is asked for later, so that it covers the checkpoint.
 	if err := u.fetchState(ctx); err != nil {
 		return Summary{}, err
@@ -80,11 +82,11 @@ func Update(ctx context.Context, to files.Folder, trust notes.Trust, from Source
 		return Summary{}, err
 	}
 	if slices.Contains(names, unfinishedFile) {
-		if err := sweep(ctx, to, trust); err != nil {
+		if err := sweep(ctx, u.to, u.trust); err != nil {
 			return Summary{}, err
 		}
 	}
-	return u.Summary, to.RemoveAll(unfinishedFile)
+	return u.Summary, u.to.RemoveAll(unfinishedFile)
 }
 
 // begin comes before a write. It is not synced: without it, a stray is still named by [Check].
@@ -112,34 +114,41 @@ type update struct {
 	runs  []run
 	// replaced is the old last piece, if a longer one takes its place.
 	replaced string
+	// stored counts the hand-overs that the folder has.
+	stored int
+	// pinned, unless nil, is taken for true in place of the source's head.
+	pinned *notes.Head
 }
 
-// openOrBegin returns nil for a folder that is empty, or in which a first update was cut short.
-func openOrBegin(to files.Folder, trust notes.Trust, names []string) (*Copy, error) {
+// openOrBegin leaves no old copy for a folder that is empty, or in which a first update was cut short.
+func (u *update) openOrBegin(ctx context.Context, names []string) (err error) {
 	if slices.Contains(names, headFile) {
-		old, err := open(to, trust)
+		// The new head must extend the old one, and is checked strictly.
+		u.old, err = open(u.to, u.trust, always)
 		if err != nil {
-			return nil, fmt.Errorf("the copy cannot be updated: %w", err)
+			return fmt.Errorf("the copy cannot be updated: %w", err)
 		}
-		return old, nil
+		u.Summary, u.runs, u.stored = u.old.Summary, slices.Clone(u.old.runs), len(u.old.Chain.Handovers)
+		return nil
 	}
 	for _, name := range names {
-		if !slices.Contains([]string{"committees", "manifest", "tile", "values", "state", headFile + ".new", unfinishedFile, "lost+found"}, name) {
-			return nil, fmt.Errorf("the folder is neither empty nor a copy: it holds %q", name)
+		if !slices.Contains([]string{"committees", "handovers", "manifest", "tile", "values", "state", headFile + ".new", unfinishedFile, "lost+found"}, name) {
+			return fmt.Errorf("the folder is neither empty nor a copy: it holds %q", name)
 		}
 	}
-	if err := checkHeadless(to, names); err != nil {
-		return nil, err
+	if err := checkHeadless(u.to, names); err != nil {
+		return err
 	}
-	if err := checkCommittees(to, trust); !errors.Is(err, fs.ErrNotExist) {
-		return nil, err
+	if u.Chain, err = readChain(u.to, u.trust[0].Log()); !errors.Is(err, fs.ErrNotExist) {
+		u.stored = len(u.Chain.Handovers)
+		return err
 	}
-	for _, c := range trust {
-		if err := errors.Join(to.MkdirAll(path.Dir(committeeFile(c))), files.Replace(to, committeeFile(c), c.Text())); err != nil {
-			return nil, err
+	if u.Chain.First = u.trust[0]; u.Chain.First.Era > 1 {
+		if err := u.fetchChain(ctx); err != nil {
+			return err
 		}
 	}
-	return nil, nil
+	return errors.Join(u.to.MkdirAll(path.Dir(firstFile)), files.Replace(u.to, firstFile, u.Chain.First.Text()))
 }
 
 // fetchState takes the source's checkpoint, or more signatures for the copy's. One that t+1 have
@@ -148,6 +157,9 @@ func (u *update) fetchState(ctx context.Context) error {
 	for tries := 1; ; tries++ {
 		text, err := u.from.StateNote(ctx)
 		if err != nil || text == nil {
+			return err
+		}
+		if err := u.fetchChain(ctx); err != nil {
 			return err
 		}
 		state, agreed, err := u.trust.OpenState(text)
@@ -198,12 +210,12 @@ func (u *update) writeState(ctx context.Context, s notes.State) error {
 // commit writes the manifest, moves the head, and removes what the copy no longer needs.
 func (u *update) commit() error {
 	size := u.Head.Statement.Size
-	if u.old != nil && u.old.Head.Statement.Size == size && u.old.State == u.State {
+	if u.old != nil && bytes.Equal(u.old.Head.Text(), u.Head.Text()) && u.old.State == u.State && u.stored == len(u.Chain.Handovers) {
 		// The last writer may have been killed just before it synced these.
 		return errors.Join(u.to.SyncDir("manifest"), u.to.SyncDir("."))
 	}
 	older, unneeded := u.olderTiles()
-	m := manifest{First: u.runs[len(u.runs)-1].first, Older: older}
+	m := manifest{First: u.runs[len(u.runs)-1].first, Older: older, Handovers: len(u.Chain.Handovers)}
 	for _, r := range u.runs[:len(u.runs)-1] {
 		m.Earlier = append(m.Earlier, earlierRun{r.first, string(r.head.Text())})
 	}
@@ -216,6 +228,9 @@ func (u *update) commit() error {
 		return errors.New("the copy has too many gaps: begin another")
 	}
 	if err := errors.Join(u.batch.Dir("manifest"), u.batch.Dir("committees"), u.batch.Sync()); err != nil {
+		return err
+	}
+	if err := u.storeChain(); err != nil {
 		return err
 	}
 	if err := files.Replace(u.to, manifestFile(size), text); err != nil {

@@ -110,6 +110,9 @@ func (c Committee) OpenCertificate(value []byte) (file []byte, err error) {
 	return file, nil
 }
 
+// MayBeCertificate reports whether a value begins as a certificate does.
+func MayBeCertificate(value []byte) bool { return bytes.HasPrefix(value, []byte(certificateHeader)) }
+
 // IsCertificate is the test by which the committee's log ends.
 func (c Committee) IsCertificate(value []byte) bool {
 	_, err := c.OpenCertificate(value)

@@ -119,7 +119,7 @@ func (c Committee) parseHandover(text string) (Handover, error) {
 	case err != nil:
 		return h, err
 	case h.Log == c.Log() && h.Era != c.Era:
-		return Handover{}, fmt.Errorf("it ends era %d, not era %d", h.Era, c.Era)
+		return Handover{}, fmt.Errorf("it ends era %d, not era %d, and so needs that era's cluster file", h.Era, c.Era)
 	case !h.Next.Succeeds(c):
 		return Handover{}, errors.New("it is of another committee")
 	case (h.Start == 0) != (c.LogVersion < 2):

@@ -69,7 +69,7 @@ func (t Trust) OpenLeanHead(text []byte) (SignedHead, error) {
 func (t Trust) openHead(text []byte) (SignedHead, int, error) {
 	signed, needed, err := count(text, parseHead, t)
 	if err == nil && len(signed.Signatures) < needed {
-		err = fmt.Errorf("too few members have signed it: %d, and it takes %d", len(signed.Signatures), needed)
+		err = t.tooFew(len(signed.Signatures), needed)
 	}
 	if err != nil {
 		return SignedHead{}, 0, fmt.Errorf("bad head: %w", err)

@@ -142,19 +142,3 @@ func openOne[S Statement](text []byte, parse func(string) (S, error), c Committe
 	}
 	return signed, err
 }
-
-// Trust is the committees of one log that a verifier believes in. There is at least one.
-type Trust []Committee
-
-// count returns a note as the first committee of which t+1 have signed it sees it, with t+1.
-// Failing that, it is as the last committee sees it. Signatures never add up across committees:
-// each may have t liars.
-func count[S Statement](text []byte, parse func(string) (S, error), trust Trust) (signed Signed[S], needed int, err error) {
-	for _, c := range trust {
-		needed = c.T + 1
-		if signed, err = open(text, parse, c.Log(), c.Members); err != nil || len(signed.Signatures) >= needed {
-			break
-		}
-	}
-	return signed, needed, err
-}

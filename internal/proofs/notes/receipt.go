@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -17,6 +18,8 @@ const (
 	receiptHeader = "c2sp.org/tlog-proof@v1"
 	// MaxReceipt is the longest receipt, in bytes, in any encoding.
 	MaxReceipt = 256 << 10
+	// maxCarried leaves room for the base64, the proof and the head.
+	maxCarried = 160 << 10
 )
 
 // Receipt proves that a leaf is at an index. Its text is a C2SP tlog-proof.
@@ -25,17 +28,35 @@ type Receipt struct {
 	Leaf  tiles.Leaf
 	Proof tlog.RecordProof
 	Head  SignedHead
+	// Handovers is the text of those that lead to the head's signers. It follows the leaf in the
+	// extra line.
+	Handovers []byte
+}
+
+// Carrying returns the receipt with a chain's hand-overs, for a verifier whose file is of an era. If
+// they are too many, it has the latest.
+func (r Receipt) Carrying(chain Chain, era uint64) Receipt {
+	r.Handovers = nil
+	for _, h := range slices.Backward(chain.Handovers) {
+		text := h.Text()
+		if h.Statement.Era < era || len(text)+len(r.Handovers) > maxCarried {
+			break
+		}
+		r.Handovers = append(text, r.Handovers...)
+	}
+	return r
 }
 
 // NewReceipt proves an entry that a head covers.
 func NewReceipt(index messages.Index, head SignedHead, from tiles.Source) (Receipt, error) {
 	leaf, proof, err := tiles.Prove(uint64(index-head.Statement.Start), head.Statement.Size, from)
-	return Receipt{index, leaf, proof, head}, err
+	return Receipt{Index: index, Leaf: leaf, Proof: proof, Head: head}, err
 }
 
 // Text returns the receipt.
 func (r Receipt) Text() []byte {
-	text := fmt.Appendf(nil, "%s\nextra %s\nindex %d\n", receiptHeader, base64.StdEncoding.EncodeToString(r.Leaf[:]), r.Index-r.Head.Statement.Start)
+	extra := base64.StdEncoding.EncodeToString(slices.Concat(r.Leaf[:], r.Handovers))
+	text := fmt.Appendf(nil, "%s\nextra %s\nindex %d\n", receiptHeader, extra, r.Index-r.Head.Statement.Start)
 	for _, hash := range r.Proof {
 		text = fmt.Appendf(text, "%v\n", hash)
 	}
@@ -62,6 +83,9 @@ func (t Trust) OpenReceipt(text []byte) (Receipt, error) {
 	if err != nil {
 		return Receipt{}, fmt.Errorf("bad receipt: %w", err)
 	}
+	if t, err = t.Follow(r.Handovers); err != nil {
+		return Receipt{}, fmt.Errorf("the receipt has a %w", err)
+	}
 	if r.Head, err = t.OpenHead([]byte(head)); err != nil {
 		return Receipt{}, fmt.Errorf("the receipt has a %w", err)
 	}
@@ -81,6 +105,9 @@ func parseProof(lines []string) (r Receipt, at uint64, err error) {
 	leaf, err := base64.StdEncoding.Strict().DecodeString(extra)
 	if !ok || err != nil {
 		return r, 0, errors.New("its second line must be extra, and a leaf in base64")
+	}
+	if len(leaf) > len(r.Leaf) {
+		leaf, r.Handovers = leaf[:len(r.Leaf)], leaf[len(r.Leaf):]
 	}
 	if r.Leaf, err = tiles.ParseLeaf(leaf); err != nil {
 		return r, 0, err

@@ -41,6 +41,6 @@ func (l *Log) Change(next Cluster) notes.SignedHandover {
 		Start: head.Start, Root: head.Root, State: notes.State{Log: head.Log, Index: last, Length: 1},
 		File: sha256.Sum256(next.Text()), Next: next.Committee,
 	}, l.IDs(l.T+1)...)
-	l.Cluster = next
+	l.Cluster, l.Chain.Handovers = next, append(l.Chain.Handovers, h)
 	return h
 }

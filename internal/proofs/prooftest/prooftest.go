@@ -74,6 +74,7 @@ type Log struct {
 	// Checkpoint, unless nil, is signed by Holders.
 	Checkpoint *messages.Checkpoint
 	Holders    []messages.ID
+	Chain      notes.Chain
 
 	edge tiles.Edge
 	full map[tiles.Tile][]byte
@@ -81,7 +82,7 @@ type Log struct {
 
 // NewLog returns an empty log.
 func NewLog(c Cluster) *Log {
-	return &Log{Cluster: c, Start: 1, Kept: 1, full: map[tiles.Tile][]byte{}}
+	return &Log{Cluster: c, Start: 1, Kept: 1, Chain: notes.Chain{First: c.Committee}, full: map[tiles.Tile][]byte{}}
 }
 
 // Append adds an entry, whose origin goes round the members.
@@ -130,11 +131,14 @@ func (l *Log) Receipt(index messages.Index) notes.Receipt {
 	if err != nil {
 		panic(err)
 	}
-	return r
+	return r.Carrying(l.Chain, 1)
 }
 
 // Head implements [copies.Source].
 func (l *Log) Head(context.Context) ([]byte, error) { return l.At(len(l.All)).Text(), nil }
+
+// Handovers implements [copies.Source].
+func (l *Log) Handovers(context.Context) ([]byte, error) { return l.Chain.Text(), nil }
 
 // First implements [copies.Source].
 func (l *Log) First(context.Context) (messages.Index, error) { return l.Kept, nil }

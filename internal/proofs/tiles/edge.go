@@ -91,3 +91,16 @@ func ParseEdge(data []byte) (*Edge, error) {
 	e.partial[1] = Hashes(leaves)
 	return e, nil
 }
+
+// EdgeOf returns the edge of a tree of a size, from true tiles.
+func EdgeOf(size uint64, from Source) (*Edge, error) {
+	e := &Edge{size: size}
+	for t := range Partial(size) {
+		data, err := from(t)
+		if err != nil {
+			return nil, err
+		}
+		e.partial[1+t.Level] = slices.Clone(data)
+	}
+	return e, nil
+}
