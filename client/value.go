@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"strconv"
 
 	"github.com/shunbft/shun/messages"
 )
@@ -23,13 +24,22 @@ type Decision struct {
 }
 
 // Option changes what [Node.Agree] or [Node.Get] asks for.
-type Option struct{ parameter string }
+type Option struct{ parameter, value string }
 
 // WithSubset asks for every proposal that counted: up to n values in place of one.
-func WithSubset() Option { return Option{"subset"} }
+func WithSubset() Option { return Option{"subset", "true"} }
 
 // WithWait has [Node.Get] wait for the decision. Waiting proposes nothing and opens nothing.
-func WithWait() Option { return Option{"wait"} }
+func WithWait() Option { return Option{"wait", "true"} }
+
+// WithEra says which committee's name is meant: each era has its own. The default is era 1, so
+// after a change a proposal needs it. [Status.Era] has the present one.
+func WithEra(era uint64) Option {
+	if era == 1 { // which older nodes know by no name
+		return Option{}
+	}
+	return Option{"era", strconv.FormatUint(era, 10)}
+}
 
 // Agree makes the node propose a value, and waits for the decision, which takes n−t nodes
 // proposing under the name. The proposal outlives the call and a restart: to wait for it
@@ -45,7 +55,8 @@ func (n Node) Agree(ctx context.Context, name string, value []byte, options ...O
 }
 
 // AgreeBit is [Node.Agree] on the value "0" or "1". If all honest members propose the same
-// bit, that is the result. Any agreed value but "1", such as a liar's, counts as 0.
+// bit, that is the result. Any agreed value but "1", such as a liar's, counts as 0. It is for
+// era 1: later, call Agree with [WithEra].
 func (n Node) AgreeBit(ctx context.Context, name string, bit bool) (bool, error) {
 	value := "0"
 	if bit {
@@ -61,8 +72,11 @@ func (n Node) Get(ctx context.Context, name string, options ...Option) (Decision
 }
 
 // CloseName has the node give up a name for good, unless it is decided.
-func (n Node) CloseName(ctx context.Context, name string) error {
-	closed, err := call[decisionJSON](ctx, n, request{method: http.MethodPost, path: "/v1/close", query: named(name, nil)})
+func (n Node) CloseName(ctx context.Context, name string) error { return n.CloseNameIn(ctx, 1, name) }
+
+// CloseNameIn is [Node.CloseName] for a name of any era.
+func (n Node) CloseNameIn(ctx context.Context, era uint64, name string) error {
+	closed, err := call[decisionJSON](ctx, n, request{method: http.MethodPost, path: "/v1/close", query: named(name, []Option{WithEra(era)})})
 	if err == nil && string(closed.Name) != name {
 		return n.strange("200 OK")
 	}
@@ -73,7 +87,7 @@ func named(name string, options []Option) url.Values {
 	query := url.Values{"name": {name}}
 	for _, o := range options {
 		if o.parameter != "" {
-			query.Set(o.parameter, "true")
+			query.Set(o.parameter, o.value)
 		}
 	}
 	return query

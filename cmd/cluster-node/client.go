@@ -21,6 +21,11 @@ func (n name) Validate() error {
 	return messages.Scope{Kind: messages.KindValue, Name: string(n)}.Validate()
 }
 
+// eraFlag is for the commands about names.
+type eraFlag struct {
+	Era count `default:"1" placeholder:"N" help:"The era whose name is meant, as status shows it. After a change, a proposal needs it (default: 1)."`
+}
+
 type agreeCommand struct {
 	clientFlags
 	valueFlags
@@ -102,24 +107,29 @@ func (c *getCommand) Run(ctx context.Context, con console) error {
 
 type closeCommand struct {
 	clientFlags
+	eraFlag
 	Name name `arg:"" help:"The agreement's name. One that is decided is left as it is."`
 }
 
 func (c *closeCommand) Run(ctx context.Context) error {
-	return c.call(ctx, func(ctx context.Context, node client.Node) error { return node.CloseName(ctx, string(c.Name)) })
+	return c.call(ctx, func(ctx context.Context, node client.Node) error {
+		return node.CloseNameIn(ctx, uint64(c.Era), string(c.Name))
+	})
 }
 
 type valueFlags struct {
+	eraFlag
 	Raw    bool `xor:"form,subset" help:"Print exactly the value's bytes, with no newline after them."`
 	JSON   bool `xor:"form" help:"Print the decision as JSON, with who proposed and whether an honest node backs it."`
 	Subset bool `xor:"subset" help:"Print every proposal that counted, one a line after its proposer's id, or add them to the JSON."`
 }
 
 func (f valueFlags) options() []client.Option {
+	options := []client.Option{client.WithEra(uint64(f.Era))}
 	if f.Subset {
-		return []client.Option{client.WithSubset()}
+		options = append(options, client.WithSubset())
 	}
-	return nil
+	return options
 }
 
 func (f valueFlags) print(out io.Writer, d client.Decision) (err error) {

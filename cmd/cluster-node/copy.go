@@ -140,7 +140,7 @@ func (c *copyCommand) report(out io.Writer, trust notes.Trust, shown *string) er
 	if err != nil {
 		return err
 	}
-	held := proof.Copy{Head: proof.Head{First: s.Head.Statement.Start, Last: s.Head.Statement.Last(), Signers: s.Head.Signers()}}
+	held := proof.Copy{Head: proof.Head{First: s.Head.Statement.Start, Last: s.Head.Statement.Last(), Signers: s.Head.Signers()}, Era: s.Chain.Last().Era}
 	for _, gap := range s.Gaps {
 		held.Gaps = append(held.Gaps, proof.Gap(gap))
 	}
@@ -156,6 +156,9 @@ func (c *copyCommand) report(out io.Writer, trust notes.Trust, shown *string) er
 
 func describeCopy(c proof.Copy) string {
 	text := fmt.Sprintf("%s, signed by %s\n", span(c.Head.First, c.Head.Last), members(c.Head.Signers))
+	if c.Era > 1 {
+		text += fmt.Sprintf("with the hand-overs up to era %d\n", c.Era)
+	}
 	for _, gap := range c.Gaps {
 		text += fmt.Sprintf("GAP: the copy lacks %s\n", span(gap.First, gap.Last))
 	}
@@ -205,7 +208,7 @@ func (c *readCommand) readCopy(ctx context.Context, con console) error {
 		if err != nil {
 			return errors.Join(err, out.Flush())
 		}
-		if c.write(out, entry); left == 1 {
+		if c.write(out, entry, held.Chain.IsCertificate(entry.Index)); left == 1 {
 			break
 		}
 		left = max(left, 1) - 1

@@ -71,6 +71,9 @@ func (c *appendCommand) Run(ctx context.Context, con console) error {
 	}
 	committed := false
 	err = c.call(ctx, func(ctx context.Context, node client.Node) error {
+		if err := receipt.possible(ctx, node); err != nil {
+			return err
+		}
 		index, err := node.Append(ctx, key, value)
 		if err != nil {
 			return err
@@ -153,7 +156,13 @@ func (c *readCommand) print(ctx context.Context, node client.Node, query *client
 		if err != nil {
 			return err
 		}
-		c.write(out, entry)
+		certificate := false
+		if c.JSON {
+			if certificate, err = node.IsCertificate(ctx, entry); err != nil {
+				return err
+			}
+		}
+		c.write(out, entry, certificate)
 		if err := out.Flush(); err != nil {
 			return err
 		}
@@ -163,9 +172,9 @@ func (c *readCommand) print(ctx context.Context, node client.Node, query *client
 }
 
 // write leaves it to Flush to tell of a failure.
-func (c *readCommand) write(out *bufio.Writer, entry messages.Entry) {
+func (c *readCommand) write(out *bufio.Writer, entry messages.Entry, certificate bool) {
 	if c.JSON {
-		apijson.WriteEntry(out, entry)
+		apijson.WriteLine(out, entry, certificate)
 	} else {
 		_, _ = out.Write(appendLine(out.AvailableBuffer(), uint64(entry.Index), entry.Value))
 	}

@@ -32,6 +32,10 @@ type commands struct {
 	Append appendCommand `cmd:"" help:"Append an entry to the log, wait for its commit, and print its index."`
 	Read   readCommand   `cmd:"" help:"Print the log, one entry a line."`
 
+	Members membersCommand `cmd:"" help:"Print the present cluster file, or with --next the one after a change."`
+	Approve approveCommand `cmd:"" help:"Approve a next file with this member's key. The committee changes once n−t members have."`
+	Recover recoverCommand `cmd:"" help:"Begin a new log where one ends that has lost more than t members."`
+
 	Head    headCommand    `cmd:"" help:"Print the log's latest head, and who has signed it."`
 	Receipt receiptCommand `cmd:"" help:"Print an entry's receipt, once a head covers it."`
 	Copy    copyCommand    `cmd:"" help:"Make or update a copy of the log, from a node that runs or from a stopped one's folder."`

@@ -57,7 +57,7 @@ func (c *headCommand) Run(ctx context.Context, con console) error {
 		caveat := " (not checked: give --cluster)"
 		if trust != nil {
 			var signed notes.SignedHead
-			signed, err = trust.OpenHead(text)
+			signed, err = openHead(ctx, node, trust, text)
 			head, signers, caveat = signed.Statement, signed.Signers(), ""
 		}
 		switch {
@@ -69,6 +69,22 @@ func (c *headCommand) Run(ctx context.Context, con console) error {
 		}
 		return err
 	})
+}
+
+// openHead follows the node's hand-overs, if the file's committee has not signed a head.
+func openHead(ctx context.Context, node client.Node, trust notes.Trust, text []byte) (notes.SignedHead, error) {
+	head, cause := trust.OpenHead(text)
+	if cause == nil {
+		return head, nil
+	}
+	handovers, err := node.Handovers(ctx)
+	if err == nil {
+		trust, err = trust.Follow(handovers)
+	}
+	if err != nil {
+		return head, errors.Join(cause, err)
+	}
+	return trust.OpenHead(text)
 }
 
 func span(first, last messages.Index) string {
@@ -147,6 +163,17 @@ func (c *appendCommand) newReceiptFile() (*receiptFile, error) {
 		return nil, fmt.Errorf("nothing was appended, since a receipt needs a new file: %w", err)
 	}
 	return &receiptFile{file: file, trust: trust}, nil
+}
+
+// possible asks the node whether the log has moved on from version 1, if that is all the file says.
+func (f *receiptFile) possible(ctx context.Context, node client.Node) error {
+	if f == nil || f.trust == nil || f.trust[0].LogVersion > 1 {
+		return nil
+	}
+	if _, err := node.Handovers(ctx); err != nil {
+		return fmt.Errorf("nothing was appended: %w", err)
+	}
+	return nil
 }
 
 func (f *receiptFile) save(ctx context.Context, node client.Node, index messages.Index, value []byte) error {

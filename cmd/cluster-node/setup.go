@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 
 	"github.com/shunbft/shun/internal/number"
+	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member"
 	"github.com/shunbft/shun/runtime/transport"
@@ -58,7 +59,7 @@ func (c *initCommand) Run(con console) error {
 
 type keygenCommand struct {
 	nodeFolder
-	ID      int               `required:"" placeholder:"I" help:"This node's number, from 1 to n."`
+	ID      int               `required:"" placeholder:"I" help:"This node's number: from 1 to n in a new cluster. A newcomer takes that of the member that it replaces, or an unused one up to 255."`
 	Address transport.Address `required:"" placeholder:"HOST:PORT" help:"Where the other nodes reach this one."`
 	Name    string            `help:"What to call this node, for status to show."`
 	Listen  string            `placeholder:"[HOST]:PORT" help:"Where to listen for them, if not on that address."`
@@ -68,8 +69,8 @@ type keygenCommand struct {
 func (c *keygenCommand) AfterApply() error { return checkID(c.ID) }
 
 func checkID(id int) error {
-	if id < 1 || id > messages.MaxProcesses {
-		return fmt.Errorf("--id must be from 1 to %d", messages.MaxProcesses)
+	if id < 1 || id > notes.MaxID {
+		return fmt.Errorf("--id must be from 1 to %d", notes.MaxID)
 	}
 	return nil
 }
@@ -80,6 +81,7 @@ func (c *keygenCommand) Run(con console) error {
 		return err
 	}
 	fmt.Fprintf(con.err, "Send this entry to the other operators, and save all entries as %s.\n"+
+		"To join a running cluster, have a member give it to `members --next --add`, and save what that prints instead.\n"+
 		"For a new cluster, everyone should start that file with these lines:\nsharing = %q\nlog_version = 2\n",
 		filepath.Join(c.Dir, "cluster.toml"), messages.SharingDirect)
 	return printEntry(con.out, entry)

@@ -57,6 +57,7 @@ func printStatus(out io.Writer, s client.Status) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(w, "node %s of %d, t = %d, coin %s, cluster %s\n", called(s.ID, s.Name), s.N, s.T, inline(s.Coin), inline(s.Cluster))
 	fmt.Fprintf(w, "sharing: %s\n", cmp.Or(inline(s.Sharing), messages.SharingPaper.String())) // an older node does not say
+	printEra(w, s.Era)
 	for _, p := range s.Peers {
 		fmt.Fprintf(w, "peer %s\t%s\t%s\n", called(p.ID, p.Name), inline(p.Address), standing(p))
 	}

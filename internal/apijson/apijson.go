@@ -21,18 +21,17 @@ const writeSize = 32 << 10
 // [bufio.Writer] keeps its first error for Flush, and so the writes here go unchecked.
 
 // WriteEntry writes an entry as a line of JSON.
-func WriteEntry(w *bufio.Writer, e messages.Entry) { writeEntry(w, e, "}\n") }
+func WriteEntry(w *bufio.Writer, e messages.Entry) { WriteLine(w, e, false) }
 
-// WriteCertificate is [WriteEntry] for an entry that ended an era.
-func WriteCertificate(w *bufio.Writer, e messages.Entry) {
-	writeEntry(w, e, `,"certificate":true}`+"\n")
-}
-
-func writeEntry(w *bufio.Writer, e messages.Entry, end string) {
+// WriteLine is [WriteEntry] for one that may have ended an era.
+func WriteLine(w *bufio.Writer, e messages.Entry, certificate bool) {
 	writeNumber(w, `{"index":`, uint64(e.Index))
 	writeNumber(w, `,"origin":`, uint64(e.Origin))
 	writeBytes(w, ",", "value", e.Value)
-	write(w, end)
+	if certificate {
+		write(w, `,"certificate":true`)
+	}
+	write(w, "}\n")
 }
 
 // WriteDecision writes a decision as a line of JSON.

@@ -21,8 +21,8 @@ var errNotObject = errors.New(`it is not one JSON object of strings, such as {"v
 // ReadItem reads a line of a batch. The value may share its bytes.
 func ReadItem(line []byte) (messages.Item, error) { return readItem(line, false) }
 
-// ReadItemOrEntry is [ReadItem], but also takes what [WriteEntry] adds: an index, an origin, and
-// the value in both forms.
+// ReadItemOrEntry is [ReadItem], but also takes what [WriteLine] adds: an index, an origin, the
+// mark of a certificate, and the value in both forms.
 func ReadItemOrEntry(line []byte) (messages.Item, error) { return readItem(line, true) }
 
 // field is one that may come as text or in base64.
@@ -52,6 +52,8 @@ func readItem(line []byte, orEntry bool) (item messages.Item, err error) {
 			err = key.read(&s, name, false)
 		case text == "value", text == "value_base64":
 			err = value.read(&s, name, orEntry)
+		case orEntry && text == "certificate" && bytes.HasPrefix(s.trimmed(), []byte("true")):
+			s = scanner{s.trimmed()[len("true"):]}
 		case !orEntry || text != "index" && text != "origin":
 			err = fmt.Errorf("it may have value, key, value_base64 or key_base64, but not %.40q", name)
 		case !s.skipNumber():

@@ -47,7 +47,7 @@ func (m *Machine) Approve(file clusterfile.File) error {
 		return err
 	}
 	switch {
-	case m.Latest() > max(m.reported, 1):
+	case !m.Filled():
 		return fmt.Errorf("%w: approve once its status says that it has", ErrNotReported)
 	case m.approvalOf(p.digest) >= 0:
 		return nil

@@ -207,6 +207,11 @@ func (m *Machine) Report(era uint64) {
 // Reported returns the latest era that this member has reported for.
 func (m *Machine) Reported() uint64 { return m.reported }
 
+// Filled reports whether the member has begun the latest era, and has the history before it.
+func (m *Machine) Filled() bool {
+	return m.reported == m.Latest() || m.Latest() == 1 && m.file(1).Plain()
+}
+
 // settle draws the conclusions of any input.
 func (m *Machine) settle() {
 	m.release()

@@ -2,7 +2,6 @@ package clusterfile
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -71,25 +70,22 @@ func distinct(members []Entry) error {
 	return nil
 }
 
-// Recovering returns the first file of a log that goes on from this one's, as yet without its pin. All
-// its members are in change.Add, and have keys that are not in the chain of this log's committees.
-func (c File) Recovering(chain notes.Chain, change Change) (File, error) {
-	for _, e := range c.Members {
-		if !slices.ContainsFunc(change.Add, func(added Entry) bool { return added.ID == e.ID }) {
-			change.Remove = append(change.Remove, e.ID)
-		}
+// Recovering returns the first file of a log that goes on from this one's, whose committees are in a
+// chain. Its terms are the last committee's, with the most t. Its members must have new keys.
+func (c File) Recovering(chain notes.Chain, pin notes.Pin, members []Entry) (File, error) {
+	last := chain.Last()
+	next := File{
+		Era: 1, Recovers: pin, Committee: messages.CommitteeOf(len(members)), Members: slices.Clone(members),
+		Coin: last.Coin, Sharing: last.Sharing, LogVersion: 2, Keep: c.Keep, Rate: c.Rate,
 	}
-	next, err := c.Changed(change)
-	if err != nil {
-		return File{}, err
-	}
-	next.Era, next.LogID, next.Previous, next.Follows = 1, notes.Digest{}, notes.Digest{}, nil
-	earlier := chain.Committees()
+	sortByID(next.Members)
 	for _, m := range next.Signers().Members {
-		if old, _ := chain.Last().Member(m.ID); old == m {
+		if old, _ := last.Member(m.ID); old == m {
 			return File{}, fmt.Errorf("member %d has its old key, and a new log takes new keys: make one with keygen, in a new folder", m.ID)
 		}
-		err = errors.Join(err, checkMember(m, earlier))
+		if err := checkMember(m, chain.Committees()); err != nil {
+			return File{}, err
+		}
 	}
-	return next, err
+	return next, cmp.Or(next.Committee.Validate(), distinct(next.Members))
 }

@@ -66,8 +66,8 @@ func start[R any](ctx context.Context, dir string, machine runtime.StateMachine[
 	if err != nil {
 		return nil, fmt.Errorf("cannot listen for peers (%s can name another address): %w", folder.SettingsFile, err)
 	}
-	metrics := api.NewMetrics()
-	node, err := eras.Start(ctx, eras.Config{Disk: disk, Listener: peers, Watch: metrics.Timed, Logger: m.log, Hooks: s.hooks}, machine)
+	metrics, seed := api.NewMetrics(), openSeed(ctx, m, f, setup.File, machine)
+	node, err := eras.Start(ctx, eras.Config{Disk: disk, Listener: peers, Watch: metrics.Timed, Logger: m.log, Hooks: s.hooks, Seed: seed}, machine)
 	if err != nil {
 		return nil, err
 	}

@@ -28,6 +28,8 @@ func (s *subject) checkProofs() {
 	s.check(200, "GET /v1/tlog/tile/entries/000", "")
 	s.check(200, "GET /v1/receipt?index=1", "")
 	s.check(400, "GET /v1/receipt", "")
+	s.check(200, "GET /v1/receipt?index=1&era=2", "")
+	s.check(200, "GET /v1/tlog/handovers", "")
 	s.check(200, "GET /v1/status", "")
 	note, _ := s.check(200, "GET /v1/tlog/state", "")
 	digest, err := base64.StdEncoding.DecodeString(strings.Split(note, "\n")[2])

@@ -25,6 +25,7 @@ const (
 	pathReceipt   = "/v1/receipt"
 	pathTlog      = "/v1/tlog/"
 	pathHead      = pathTlog + "checkpoint"
+	pathHandovers = pathTlog + "handovers"
 	pathTile      = pathTlog + "tile/{level}/{tile}"
 	pathStateNote = pathTlog + "state"
 	pathState     = pathStateNote + "/{digest}"

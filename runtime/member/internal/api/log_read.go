@@ -5,9 +5,11 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/shunbft/shun/internal/apijson"
+	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/core"
 )
@@ -81,7 +83,7 @@ func (rd *reader) serve(w http.ResponseWriter, r *http.Request) error {
 	}
 	finish := resetUnlessFinished(r)
 	if err == nil {
-		err = rd.send(w, s.cursor, page)
+		err = rd.send(r.Context(), w, s.log, s.cursor, page)
 	}
 	if err != nil && !s.begun {
 		finish()
@@ -125,18 +127,25 @@ func (rd *reader) await(ctx context.Context, log core.Log, from messages.Index) 
 
 // send writes the part of a page that belongs to the read, and moves past it, unless there is
 // no room. A write that fails shows at the next flush.
-func (rd *reader) send(w http.ResponseWriter, c *cursor, page []messages.Entry) error {
+func (rd *reader) send(ctx context.Context, w http.ResponseWriter, log core.Log, c *cursor, page []messages.Entry) error {
 	if len(page) == 0 {
 		return nil
 	}
 	size := 0
+	var certificates []messages.Index
 	for _, e := range page {
-		size += entryCost + len(e.Value)
+		if size += entryCost + len(e.Value); notes.MayBeCertificate(e.Value) {
+			if is, err := log.IsEnding(ctx, e.Index); err != nil {
+				return err
+			} else if is {
+				certificates = append(certificates, e.Index)
+			}
+		}
 	}
 	return rd.pages.use(span{page[0].Index, len(page)}, page, size, func(page []messages.Entry) {
 		lines := bufio.NewWriterSize(w, min(writeSize, 3*size))
 		for _, e := range c.pass(page) {
-			apijson.WriteEntry(lines, e)
+			apijson.WriteLine(lines, e, slices.Contains(certificates, e.Index))
 		}
 		_ = lines.Flush()
 	})

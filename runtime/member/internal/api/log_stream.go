@@ -92,12 +92,14 @@ func (s *stream) run(atEnd bool) error {
 		if err != nil {
 			return err
 		}
-		if err := s.reader.send(s.w, s.cursor, page); errors.Is(err, messages.ErrBusy) {
+		if err := s.reader.send(s.r.Context(), s.w, s.log, s.cursor, page); errors.Is(err, messages.ErrBusy) {
 			select {
 			case <-time.After(roomPause):
 			case <-s.r.Context().Done():
 				return err
 			}
+		} else if err != nil {
+			return err
 		}
 	}
 	return nil

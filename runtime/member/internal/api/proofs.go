@@ -66,6 +66,7 @@ type proofRequest struct {
 	core.Proofs
 	index messages.Index
 	fresh bool
+	era   uint64
 }
 
 // with returns an endpoint whose query may have these names.
@@ -96,12 +97,16 @@ func (r *proofRequest) readQuery(names []string) error {
 		switch {
 		case !slices.Contains(names, name):
 			return fmt.Errorf("%w: this route's query has no %.40q", messages.ErrInvalid, name)
-		case name == "index":
-			var index uint64
-			if index, err = strconv.ParseUint(texts[0], 10, 63); index == 0 {
+		case name == "index", name == "era":
+			var n uint64
+			if n, err = strconv.ParseUint(texts[0], 10, 63); n == 0 {
 				err = strconv.ErrRange
 			}
-			r.index, want = messages.Index(index), "a number from 1 up"
+			if want = "a number from 1 up"; name == "era" {
+				r.era = n
+			} else {
+				r.index = messages.Index(n)
+			}
 		default:
 			r.fresh, err = strconv.ParseBool(texts[0])
 		}
@@ -132,7 +137,16 @@ func (p *prover) receipt(w http.ResponseWriter, r proofRequest) error {
 	if err != nil {
 		return err
 	}
-	return p.answer(w, r, typeText, receipt.Text())
+	return p.answer(w, r, typeText, receipt.Carrying(p.node.Chain(), r.era).Text())
+}
+
+func (p *prover) handovers(w http.ResponseWriter, r proofRequest) error {
+	chain := p.node.Chain()
+	if chain.First.Era != 1 {
+		return fmt.Errorf("%w: this member has yet to fetch the earlier hand-overs", client.ErrNotReady)
+	}
+	w.Header().Set("Cache-Control", "no-store")
+	return p.answer(w, r, typeText, chain.Text())
 }
 
 func (p *prover) tile(w http.ResponseWriter, r proofRequest) error {

@@ -78,7 +78,8 @@ func NewHandler(b Backend, metrics *Metrics) http.Handler {
 		pathOpenAPI: {http.MethodGet: {serve: describe}},
 
 		pathHead:      {http.MethodGet: needs(p.with(p.head, "index", "fresh"), tokens.Read)},
-		pathReceipt:   {http.MethodGet: needs(p.with(p.receipt, "index"), tokens.Read)},
+		pathReceipt:   {http.MethodGet: needs(p.with(p.receipt, "index", "era"), tokens.Read)},
+		pathHandovers: {http.MethodGet: needs(p.with(p.handovers), tokens.Read)},
 		pathTile:      {http.MethodGet: needs(p.with(p.tile), tokens.Read)},
 		pathStateNote: {http.MethodGet: needs(p.with(p.stateNote), tokens.Read)},
 		pathState:     {http.MethodGet: needs(p.with(p.state), tokens.Read)},

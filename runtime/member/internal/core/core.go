@@ -62,6 +62,7 @@ type Log interface {
 	Read(ctx context.Context, from messages.Index, limit int) ([]messages.Entry, error)
 	Await(ctx context.Context, from messages.Index, limit int) ([]messages.Entry, error)
 	Sync(ctx context.Context) (messages.Index, error)
+	IsEnding(ctx context.Context, index messages.Index) (bool, error)
 	Status(ctx context.Context) (messages.LogStatus, error)
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -40,7 +41,7 @@ func ReadStored(ctx context.Context, cfg Config, use func(notary.StoredLog) erro
 	log := notary.StoredLog{Status: status.Logs[0], HasMachine: cfg.Cluster.StateMachine}
 	log.Read = func(ctx context.Context, from messages.Index) ([]messages.Entry, error) {
 		page, err := request[messages.Entries](system, node, messages.ReadLog{Log: logName, From: from})
-		return page.Entries, errors.Join(err, ctx.Err())
+		return named(page.Entries, cfg.Cluster.Cluster), errors.Join(err, ctx.Err())
 	}
 	if log.Checkpoint, err = request[messages.Checkpoint](system, node, messages.GetCheckpoint{Log: logName}); err != nil {
 		return err
@@ -51,6 +52,13 @@ func ReadStored(ctx context.Context, cfg Config, use func(notary.StoredLog) erro
 		}
 	}
 	return use(log)
+}
+
+// Application returns the application's part of a member's snapshot.
+func Application(snapshot []byte) (io.Reader, error) {
+	r := bytes.NewReader(snapshot)
+	_, err := readOwn(r)
+	return r, err
 }
 
 // storeTimeout ends the wait for a store that hangs.

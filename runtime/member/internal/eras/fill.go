@@ -107,10 +107,8 @@ func (n *Node[R]) fill(ctx context.Context, s *stage[R]) error {
 }
 
 func (n *Node[R]) findSources(ctx context.Context, s *stage[R], timeout time.Duration) (sources []source) {
-	if s.number == 1 {
-		if seed, err := n.seed(ctx); err == nil && seed.History != nil {
-			sources = append(sources, source{Source: seed.History})
-		}
+	if s.number == 1 && n.Seed.History != nil {
+		sources = append(sources, source{Source: n.Seed.History, first: n.Seed.First})
 	}
 	for o := range n.survey(ctx, n.sources(s.number-1), question(topicFirst, s.number-1), timeout) {
 		r := codec.NewReader(o.answer)

@@ -38,19 +38,20 @@ type Config struct {
 	// Watch stands between each era's node and its journal.
 	Watch  func(runtime.Journal) runtime.Journal
 	Logger *slog.Logger
-	// Seed is called if the first era's file recovers another log: before that era's log is made, and
-	// at each start until the member has its history.
-	Seed func(context.Context) (Seed, error)
+	// Seed is needed if the first era's file recovers another log.
+	Seed Seed
 	// Hooks is for tests.
 	Hooks Hooks
 }
 
 // Seed is the end of the log that a first era recovers.
 type Seed struct {
-	// Checkpoint is at the pin's last index, with retry tables by the new processes.
-	Checkpoint messages.Checkpoint
-	// History, unless nil, is asked before any peer.
+	// Checkpoint returns the one at the pin's last index. It is called only before the log is made,
+	// and so may use the application.
+	Checkpoint func() (messages.Checkpoint, error)
+	// History, unless nil, has the entries from First on, and is asked before any peer.
 	History history.Source
+	First   messages.Index
 }
 
 // Hooks let a test stop a member at a step, or make it lie. Any may be nil.
@@ -196,7 +197,7 @@ func (n *Node[R]) step(name string) error {
 
 func (n *Node[R]) publish() {
 	rules := n.Disk.rules
-	k := &known{standing: rules.Standing(), chain: rules.Chain(), stale: make(chan struct{}), reported: max(rules.Reported(), 1) == rules.Latest()}
+	k := &known{standing: rules.Standing(), chain: rules.Chain(), stale: make(chan struct{}), reported: rules.Filled()}
 	if first, ok := n.Disk.cluster(1); ok {
 		k.identity = first.Fingerprint()
 	}

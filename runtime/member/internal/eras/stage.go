@@ -55,17 +55,21 @@ type terms struct {
 }
 
 func (n *Node[R]) termsOf(number uint64) (t terms, err error) {
-	err = n.consult(func(rules *change.Machine) {
-		t.number, t.from.Start = number, 1
-		t.cluster, _ = n.Disk.cluster(number)
-		if before, ok := rules.File(number - 1); ok {
-			t.handover, _ = rules.Handover(number - 1)
-			t.before, t.from = before.Signers(), t.handover.Head()
-		} else if t.cluster.Later != nil {
-			t.from = t.cluster.Later.Recovers.Head
-		}
-	})
+	err = n.consult(func(*change.Machine) { t = n.Disk.terms(number) })
 	return t, err
+}
+
+// terms reads the rules.
+func (d *Disk) terms(number uint64) (t terms) {
+	t.number, t.from.Start = number, 1
+	t.cluster, _ = d.cluster(number)
+	if before, ok := d.rules.File(number - 1); ok {
+		t.handover, _ = d.rules.Handover(number - 1)
+		t.before, t.from = before.Signers(), t.handover.Head()
+	} else if t.cluster.Later != nil {
+		t.from = t.cluster.Later.Recovers.Head
+	}
+	return t
 }
 
 // firstIn returns the first index of the whole log, given that of the era's own.
@@ -101,18 +105,11 @@ func (n *Node[R]) resume(ctx context.Context, ready func()) error {
 		}
 	case t.cluster.Later != nil:
 		beginning = func() (era.Beginning, error) {
-			seed, err := n.seed(ctx)
-			return era.Beginning{Checkpoint: seed.Checkpoint}, err
+			checkpoint, err := n.Seed.Checkpoint()
+			return era.Beginning{Checkpoint: checkpoint}, err
 		}
 	}
 	return n.enter(ctx, t, beginning, ready)
-}
-
-func (n *Node[R]) seed(ctx context.Context) (Seed, error) {
-	if n.Seed == nil {
-		return Seed{}, errors.New("the cluster file recovers another log, whose data this member was not given")
-	}
-	return n.Seed(ctx)
 }
 
 // enter starts an era's node, and turns the callers to it.

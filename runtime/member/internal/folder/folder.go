@@ -35,6 +35,8 @@ const (
 	TokensDir = "tokens"
 	// ErasDir has all that changes of committee add: their record, and a journal for each later era.
 	ErasDir = "eras"
+	// RecoveredDir holds the data of the log that this member's recovers.
+	RecoveredDir = "recovered"
 	// EntryFile keeps what keygen printed.
 	EntryFile = "node.entry"
 )

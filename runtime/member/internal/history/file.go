@@ -48,9 +48,11 @@ func (s Span) seal(body []byte) []byte {
 }
 
 func (h *History) writeFile(entries []messages.Entry) error {
-	if err := os.Mkdir(h.dir, 0o700); err == nil {
-		if err := private.SyncDir(filepath.Dir(h.dir)); err != nil {
-			return err
+	for _, dir := range []string{filepath.Dir(h.dir), h.dir} { // A log that recovers another has history in era 1.
+		if err := os.Mkdir(dir, 0o700); err == nil {
+			if err := private.SyncDir(filepath.Dir(dir)); err != nil {
+				return err
+			}
 		}
 	}
 	disk, err := files.Open(h.dir, 0o700)
