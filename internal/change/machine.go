@@ -199,7 +199,7 @@ func (m *Machine) Begin(era uint64) {
 
 // Report records that the member has the history before an era that it has begun.
 func (m *Machine) Report(era uint64) {
-	if era > m.reported && era <= m.begun {
+	if era > m.reported && era <= m.Begun() {
 		m.reported, m.unsaved = era, true
 	}
 }
