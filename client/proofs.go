@@ -89,7 +89,12 @@ func (s source) First(ctx context.Context) (messages.Index, error) {
 	if status.Log == nil || status.Proofs == nil {
 		return 0, s.strange("a status without a log")
 	}
-	return max(status.Log.First, status.Proofs.First), nil
+	first := max(status.Log.First, status.Proofs.First)
+	if e := status.Era; first > 1 && e != nil && !e.Reported && (e.Role == RoleMember || e.Role == RoleJoining) {
+		// What it lacks is not gone, and must not become a gap.
+		return 0, &Error{Code: "not_ready", Message: fmt.Sprintf("%v: it is still fetching its history", ErrNotReady)}
+	}
+	return first, nil
 }
 
 func (s source) Tile(ctx context.Context, t tiles.Tile) ([]byte, error) {

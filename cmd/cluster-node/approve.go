@@ -17,6 +17,8 @@ import (
 const (
 	// answerGrace is how long newcomers have to answer, before approve warns of them.
 	answerGrace = 2 * time.Second
+	// eraGrace is how long a member has to reach the era that a next file follows.
+	eraGrace = 5 * time.Second
 	// standingPause is the time between two looks at how a change stands.
 	standingPause = 50 * time.Millisecond
 )
@@ -53,7 +55,7 @@ func (c *approveCommand) Run(ctx context.Context, con console) error {
 		_, err = fmt.Fprintln(con.out, "withdrawn")
 		return err
 	}
-	present, _, err := readPresent(c.Dir)
+	present, err := c.before(ctx, next)
 	if err != nil {
 		return err
 	}
@@ -67,6 +69,16 @@ func (c *approveCommand) Run(ctx context.Context, con console) error {
 		describeChange(con.out, present, next)
 	}
 	return c.watch(ctx, con, next)
+}
+
+// before returns the member's present file. One that has yet to hear of the last change gets a moment.
+func (c *approveCommand) before(ctx context.Context, next clusterfile.File) (clusterfile.File, error) {
+	for start := time.Now(); ; time.Sleep(standingPause) {
+		present, _, err := readPresent(c.Dir)
+		if err != nil || present.Era+1 >= next.Era || ctx.Err() != nil || time.Since(start) > eraGrace {
+			return present, err
+		}
+	}
 }
 
 // order keeps trying for a moment, so that a script can start a node and use it on the next line.
