@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"iter"
 	"slices"
 	"sync"
@@ -95,16 +96,41 @@ func (c *Cluster) AppendAll(ctx context.Context, items []messages.Item) (outcome
 	if err != nil {
 		return nil, err
 	}
+	// Until a node has answered, all are open. Afterwards, only those that a leaver did not commit.
+	outcomes = slices.Repeat([]messages.Outcome{{Err: ErrLeft}}, len(items))
 	err = c.retryAppend(ctx, func(ctx context.Context, at int) (accepted bool, err error) {
-		if outcomes, err = c.node(at).appendLines(ctx, body, len(items)); err != nil {
+		got, err := c.node(at).appendLines(ctx, body, len(items))
+		if err != nil {
 			return false, err
 		}
-		return true, c.checker(at, trust).appendedAll(ctx, items, outcomes)
+		if err := c.checker(at, trust).appendedAll(ctx, items, got); err != nil {
+			return true, err
+		}
+		if items = settle(outcomes, items, got); len(items) > 0 {
+			body, _ = batchOf(items) // It is a part of one that was accepted.
+			return true, ErrLeft
+		}
+		return true, nil
 	})
 	if err != nil {
 		return nil, err
 	}
 	return outcomes, nil
+}
+
+// settle fills in the open outcomes, which are those of these items, and returns the items that stay open.
+func settle(outcomes []messages.Outcome, items []messages.Item, got []messages.Outcome) (open []messages.Item) {
+	next := 0
+	for i, o := range outcomes {
+		if !errors.Is(o.Err, ErrLeft) {
+			continue
+		}
+		if outcomes[i] = got[next]; errors.Is(got[next].Err, ErrLeft) {
+			open = append(open, items[next])
+		}
+		next++
+	}
+	return open
 }
 
 func keyed(item messages.Item) messages.Item {
