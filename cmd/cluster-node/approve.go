@@ -19,7 +19,7 @@ const (
 	answerGrace = 2 * time.Second
 	// eraGrace is how long a member has to reach the era that a next file follows.
 	eraGrace = 5 * time.Second
-	// standingPause is the time between two looks at how a change stands.
+	// standingPause is the least time between two looks at how a change stands.
 	standingPause = 50 * time.Millisecond
 )
 
@@ -121,7 +121,8 @@ func (c *approveCommand) watch(ctx context.Context, con console, next clusterfil
 		if done || settled && !c.Wait {
 			return nil
 		}
-		_ = pause(ctx, standingPause) // The next look tells of it.
+		// Other operators may take days. The next look tells of a context that has ended.
+		_ = pause(ctx, min(max(standingPause, time.Since(start)/20), time.Second))
 	}
 }
 

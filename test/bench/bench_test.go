@@ -128,7 +128,7 @@ func TestTheLogsSectionsAddRows(t *testing.T) {
 	require.NoError(t, err)
 	t.Setenv("PATH", "") // no rival is installed
 	b := &bench{options: options{
-		Only:    []string{"log-load", "log-wire", "log-faults", "log-commits", "log-catchup", "log-library", "proof-rate", "proof-copy"},
+		Only:    []string{"log-load", "log-wire", "log-faults", "log-commits", "log-catchup", "log-library", "log-change", "proof-rate", "proof-copy"},
 		Entries: 100, Systems: []string{"log", "etcd", "values"},
 		Sizes: []int{4}, Reps: 1, Batch: time.Millisecond, Turns: 1, Span: 20 * time.Millisecond, Loads: []int{1, 8}, Plot: plot, Node: node,
 	}}
@@ -136,7 +136,7 @@ func TestTheLogsSectionsAddRows(t *testing.T) {
 	var text strings.Builder
 	b.print(&text)
 	require.NotRegexp(t, `NaN|Inf|%!`, text.String())
-	for _, row := range []string{"skipped: etcd is not on PATH", "Shun's log, 256 B, 8 in flight", "floods with junk", "named values, catching up", "with its tree", "a copy of"} {
+	for _, row := range []string{"skipped: etcd is not on PATH", "Shun's log, 256 B, 8 in flight", "floods with junk", "named values, catching up", "with its tree", "a copy of", "a newcomer fills in"} {
 		require.Contains(t, text.String(), row)
 	}
 	svg, err := os.ReadFile(plot)

@@ -34,7 +34,7 @@ type options struct {
 	Turns      int                      `default:"3" help:"Turns of each system, each on a new cluster."`
 	Span       time.Duration            `default:"2s" help:"How long one load on a cluster of processes is timed."`
 	Loads      []int                    `default:"1,4,16,64,256,1024" help:"Writes in flight, in the section log-load."`
-	Entries    int                      `default:"10000000" help:"Entries in the section proof-long, and at most in proof-copy."`
+	Entries    int                      `default:"10000000" help:"Entries in the section proof-long, and at most in proof-copy and log-change."`
 	Plot       string                   `placeholder:"FILE" help:"Write that section's latency against load, as SVG."`
 	Node       string                   `placeholder:"FILE" help:"The cluster-node to run, in place of one built from this source."`
 	Alone      bool                     `help:"Run only the first workload of the sections coin, equal and log-library, so that a profile shows one."`
@@ -99,6 +99,7 @@ var sections = []section{
 	{"log-state", []int{4}, each((*bench).logState)},
 	{"log-slow", []int{4}, each((*bench).logSlow)},
 	{"log-long", []int{4}, each((*bench).logLong)},
+	{"log-change", []int{4}, each((*bench).logChange)},
 	{"proof-rate", []int{4}, each((*bench).proofRate)},
 	{"proof-delay", []int{4}, each((*bench).proofDelay)},
 	{"proof-copy", []int{4}, each((*bench).proofCopy)},
