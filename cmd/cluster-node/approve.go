@@ -129,10 +129,14 @@ func (c *approveCommand) watch(ctx context.Context, con console, next clusterfil
 // progress says how far a change has come, and whether this member's part in it is done.
 func (c *approveCommand) progress(era client.Era, next clusterfile.File) (text string, done bool, err error) {
 	if era.Era < next.Era {
-		if a, ok := approvalOf(era, next); ok && era.Waits == "" {
+		switch a, ok := approvalOf(era, next); {
+		case era.Waits != "":
+			return "approved, and waiting " + era.Waits, false, nil
+		case !ok || a.State == client.ApprovalOthers:
+			return "", false, fmt.Errorf("the approval of %s has been withdrawn", c.File)
+		default:
 			return "approved, " + approvalText(a), false, nil
 		}
-		return "approved, and waiting " + era.Waits, false, nil
 	}
 	_, chain, err := readPresent(c.Dir)
 	switch {

@@ -167,6 +167,11 @@ func TestAStoppedMembersFolderIsCopiedAndRecoveredOverAllEras(t *testing.T) {
 	require.Equal(t, proof.Head{First: 1, Last: 302, Root: checked.Head.Root, Signers: []messages.ID{200}}, checked.Head)
 	require.Equal(t, []messages.Index{301}, checked.Certificates)
 
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "diverged"), nil, 0o600))
+	_, err = Recover(t.Context(), Recovery{From: dir, File: clusterFile(first), To: filepath.Join(backup, "start")})
+	require.ErrorContains(t, err, filepath.Join(dir, "diverged"))
+	require.NoError(t, os.Remove(filepath.Join(dir, "diverged")))
+
 	recovered, got := recoverInto(t, dir, first, 200)
 	require.Equal(t, Recovered{First: 1, Last: 303, Signed: 302, Signers: []messages.ID{200}, Checkpoint: 301, Agreed: true}, got)
 	node = serveSite(t, recovered[0])

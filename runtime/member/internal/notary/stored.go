@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"iter"
+	"os"
 	"path/filepath"
 	"slices"
 
@@ -36,6 +37,7 @@ type StoredLog struct {
 // Stored is a [copies.Source] of a stopped member's folder, up to the last head that it stored.
 type Stored struct {
 	log   StoredLog
+	dir   string
 	disk  *files.Disk
 	tree  *tree.Tree
 	head  *notes.SignedHead // nil if it has stored none
@@ -45,7 +47,7 @@ type Stored struct {
 
 // OpenStored writes nothing. Nobody can be asked, so a checkpoint has only the member's own signature.
 func OpenStored(ctx context.Context, dir string, signer notes.Signer, log StoredLog) (_ *Stored, err error) {
-	s := &Stored{log: log}
+	s := &Stored{log: log, dir: dir}
 	if s.disk, err = files.Open(filepath.Join(dir, treeDir), 0o700); err != nil {
 		return nil, err
 	}
@@ -98,6 +100,10 @@ func (s *Stored) grow(ctx context.Context, last messages.Index) error {
 // Whole returns the head over all the member's entries, which is only its word, and the one that it
 // stored, if any, which the first extends.
 func (s *Stored) Whole(ctx context.Context) (whole notes.Head, signed *notes.SignedHead, err error) {
+	evidence := filepath.Join(s.dir, divergedFile)
+	if _, err := os.Lstat(evidence); err == nil {
+		return whole, nil, fmt.Errorf("%w: see %s", errDiverged, evidence)
+	}
 	if err := s.grow(ctx, s.log.Status.Last); err != nil {
 		return whole, nil, err
 	}
