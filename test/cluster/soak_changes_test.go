@@ -279,7 +279,7 @@ func TestSoakOfChanges(t *testing.T) {
 	c := newCluster(t, 4, messages.CoinOptimistic)
 	c.ctx = t.Context() // Each wait has a limit, but the whole has none.
 	s := &changing{clients: clients{cluster: c}, began: time.Now(), dir: t.TempDir(), lastID: 63, running: c.nodes}
-	const pairs = 10
+	const pairs = 9 // for 7 members and a newcomer, and one that has just been freed
 	base := testkit.ReservePorts(t, 2*pairs)
 	for i := range pairs {
 		s.ports = append(s.ports, base+2*i)
