@@ -48,3 +48,13 @@ func (s *Store) Raised() bool {
 	defer s.mu.Unlock()
 	return s.format == raisedFormat
 }
+
+// ExpectLog makes the log store now, which a log's first commit would otherwise wait for.
+func (s *Store) ExpectLog() error {
+	return s.use(func() error {
+		if s.logStore != nil || s.undivided {
+			return nil
+		}
+		return s.addLogStore()
+	})
+}

@@ -20,9 +20,9 @@ func TestAStoreIsRaisedForGoodAndBoundOnlyOnceItIsClaimed(t *testing.T) {
 
 	s, err = OpenUnclaimed(path)
 	require.NoError(t, err)
+	require.NoError(t, s.ExpectLog(), "which writes the format too")
 	require.NoError(t, s.Claim("one"))
 	require.NoError(t, s.Commit(dmm.Batch{State: []byte("state")}))
-	require.NoError(t, s.addLogStore(), "which writes the format too")
 	require.ErrorIs(t, s.Claim("another"), ErrOwner)
 	require.NoError(t, s.Close())
 

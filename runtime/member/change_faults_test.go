@@ -346,8 +346,14 @@ func TestARemovedMemberStartsAgainOnItsOldStore(t *testing.T) {
 	c.start(stayers...) // Now nobody calls it, or runs its era.
 
 	c.start(removed)
-	_, err := c.put(removed, "too late", 3)
-	require.ErrorIs(t, err, client.ErrLeft)
+	var late sync.WaitGroup
+	for way := range 2 {
+		late.Go(func() {
+			_, err := c.put(removed, "too late", way)
+			assert.ErrorIs(t, err, client.ErrLeft)
+		})
+	}
+	late.Wait()
 	c.told["too late"] = 0
 	c.eventually("it may stop", func() bool { return removed.Standing().MayStop })
 	require.EqualValues(t, 2, removed.Standing().Era, "it is given no hand-over past its own")

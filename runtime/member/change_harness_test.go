@@ -74,7 +74,7 @@ type seat struct {
 
 // council is a cluster whose committee changes.
 type council struct {
-	*testing.T
+	testing.TB
 	hasMachine bool
 	file       clusterfile.File
 	all        []*seat
@@ -86,8 +86,8 @@ type council struct {
 	told map[string]messages.Index
 }
 
-func newCouncil(t *testing.T, p Plan, hasMachine bool) (*council, []*seat) {
-	c := &council{T: t, hasMachine: hasMachine, told: map[string]messages.Index{}}
+func newCouncil(t testing.TB, p Plan, hasMachine bool) (*council, []*seat) {
+	c := &council{TB: t, hasMachine: hasMachine, told: map[string]messages.Index{}}
 	sites := newSites(t, p)
 	var err error
 	c.file, err = clusterfile.Read(clusterFile(sites[0]))
@@ -124,7 +124,7 @@ func (c *council) tryStart(s *seat) (err error) {
 	if err != nil {
 		return err
 	}
-	connections, served := new(http.Transport), serve(c.T, s.Member, nil)
+	connections, served := new(http.Transport), serve(c.TB, s.Member, nil)
 	stop := sync.OnceValue(func() error {
 		connections.CloseIdleConnections()
 		return served()

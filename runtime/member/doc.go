@@ -14,5 +14,6 @@
 //	return m.Serve(ctx, routes)
 //
 // A folder's first use decides whether its cluster has a state machine, for good. All members
-// must run the same one. docs/guides/tutorial.md builds one step by step.
+// must run the same one. [Approve] changes the committee while the log goes on.
+// docs/guides/tutorial.md builds one step by step.
 package member

@@ -22,7 +22,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 var quiet = WithLogger(slog.New(slog.DiscardHandler))
 
-func newSites(t *testing.T, p Plan) []Site {
+func newSites(t testing.TB, p Plan) []Site {
 	p.BasePort = testkit.ReservePorts(t, 2*p.Members)
 	sites, err := Init(t.TempDir(), p)
 	require.NoError(t, err)
@@ -76,7 +76,7 @@ func replicate(t *testing.T, s Site, machine *tally) *Replica[uint64] {
 }
 
 // serve returns a function that ends the serving, and gives its result.
-func serve(t *testing.T, m *Member, routes http.Handler) (stop func() error) {
+func serve(t testing.TB, m *Member, routes http.Handler) (stop func() error) {
 	ctx, cancel := context.WithCancel(t.Context())
 	result := make(chan error, 1)
 	go func() { result <- m.Serve(ctx, routes) }()

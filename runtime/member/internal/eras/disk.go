@@ -12,7 +12,6 @@ import (
 	"github.com/shunbft/shun/internal/clusterfile"
 	"github.com/shunbft/shun/internal/private"
 	"github.com/shunbft/shun/internal/proofs/files"
-	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/journal"
 	"github.com/shunbft/shun/runtime/member/internal/config"
 	"github.com/shunbft/shun/runtime/member/internal/folder"
@@ -37,6 +36,8 @@ type Disk struct {
 	// root is the journal of era 1. A member that joined later has it too, blank, for its lock.
 	root  *journal.Store
 	rules *change.Machine
+	// spare is for steer alone.
+	spare spare
 }
 
 // OpenDisk takes a folder's lock. Setup.Cluster must say whether there is a state machine.
@@ -88,7 +89,7 @@ func readRules(f folder.Folder, setup folder.Setup) (_ *change.Machine, recorded
 }
 
 // Close releases the folder.
-func (d *Disk) Close() error { return d.root.Close() }
+func (d *Disk) Close() error { return errors.Join(d.dropSpare(), d.root.Close()) }
 
 // Listen returns where the member takes its peers' connections.
 func (d *Disk) Listen() config.Bind { return listen(d.rules, d.setup) }
@@ -147,53 +148,6 @@ func (d *Disk) save() (saved bool, err error) {
 		return true, err
 	}
 	return true, d.root.Raise()
-}
-
-// eraStore is one era's journal. Closing it leaves that of era 1 open.
-type eraStore struct {
-	*journal.Store
-	isRoot bool
-}
-
-func (s eraStore) release() error {
-	if s.isRoot {
-		return nil
-	}
-	return s.Close()
-}
-
-// journal opens that of an era which the member has begun.
-func (d *Disk) journal(era uint64, c config.Cluster) (s eraStore, err error) {
-	if s = (eraStore{d.root, era == 1}); !s.isRoot {
-		if s.Store, err = d.folder.OpenJournal(path.Join(folder.ErasDir, inEra(era, folder.JournalFile))); err != nil {
-			return s, err
-		}
-	}
-	self, _ := c.Find(d.key())
-	if err := folder.Claim(s.Store, c, self); err != nil {
-		return s, errors.Join(err, s.release())
-	}
-	return s, nil
-}
-
-// prepare stores all that an era begins with, and the extent of the last that the member ran. The era
-// must not be recorded as begun: its journal is made anew.
-func (d *Disk) prepare(era uint64, start *state, carried []messages.Item, before history.Span) error {
-	return d.write(func(f files.Folder) error {
-		if err := f.RemoveAll(inEra(era, "")); err != nil {
-			return err
-		}
-		batch := files.NewBatch(f)
-		defer batch.Wait()
-		err := errors.Join(batch.Add(inEra(era, startFile), start.data), batch.Add(inEra(era, carriedFile), encodeItems(carried)))
-		if before.Era != 0 {
-			err = errors.Join(err, batch.Add(inEra(before.Era, extentFile), fmt.Appendf(nil, extentText, before.First, before.Last)))
-		}
-		if err != nil {
-			return err
-		}
-		return errors.Join(journal.Create(d.path(inEra(era, folder.JournalFile))), batch.Sync())
-	})
 }
 
 // tidy removes what only the beginning of an earlier era needed, and the entries that this one has carried.

@@ -22,6 +22,7 @@ const stepTimeout = time.Minute
 func (n *Node[R]) startFilling(s *stage[R]) {
 	ctx, cancel := context.WithCancel(n.life)
 	done := make(chan struct{})
+	s.filled.Store(s.cluster.Later == nil)
 	s.stopFilling = func() { cancel(); <-done }
 	n.run(func() error {
 		defer close(done)
@@ -40,6 +41,7 @@ func (n *Node[R]) startFilling(s *stage[R]) {
 			return err
 		}
 		n.lacks.Store(0)
+		s.filled.Store(true)
 		return n.decide(func(rules *change.Machine) error { rules.Report(s.number); return nil })
 	})
 }

@@ -54,8 +54,10 @@ func (l eraLog) read(ctx context.Context, from messages.Index, limit int, own re
 	switch {
 	case err != nil:
 		return nil, err
-	case from != 0:
-		return nil, &messages.TrimmedError{First: max(status.First, from+1)}
+	case from != 0 && from < status.First:
+		return nil, &messages.TrimmedError{First: status.First}
+	case from != 0: // It has been fetched meanwhile.
+		return l.history.Read(ctx, from, limit)
 	}
 	entries, err := l.read(ctx, status.First, limit, own)
 	if trimmed, ok := errors.AsType[*messages.TrimmedError](err); ok { // It has trimmed meanwhile.
@@ -82,15 +84,27 @@ func (l eraLog) Follow(ctx context.Context, from messages.Index) iter.Seq2[messa
 	}
 }
 
+var errFilling = fmt.Errorf("%w: this member is still fetching its history, and does not have that yet: ask another, or ask again", client.ErrNotReady)
+
 // across makes a call, and repeats it in the next era for as long as it meets the end of one. A
 // call that may be repeated at will is also repeated if its era's node has been closed meanwhile.
 func across[R, V any](ctx context.Context, n *Node[R], harmless bool, call func(*stage[R]) (V, error)) (none V, err error) {
 	s, err := n.present(ctx)
 	for err == nil {
-		var v V
-		v, err = call(s)
-		if !errors.Is(err, messages.ErrEnded) && !(harmless && errors.Is(err, messages.ErrClosed) && s.shelved.Load()) {
-			return v, err
+		if !harmless && n.known.Load().standing.Committee.Era > s.number { // The log may not know yet.
+			s, err = n.after(ctx, s)
+			continue
+		}
+		filling := !s.filled.Load()
+		v, failure := call(s)
+		switch {
+		case failure == nil:
+			return v, nil
+		case filling && errors.Is(failure, messages.ErrTrimmed):
+			return v, errFilling
+		case errors.Is(failure, messages.ErrEnded), harmless && errors.Is(failure, messages.ErrClosed) && s.shelved.Load():
+		default:
+			return v, failure
 		}
 		s, err = n.after(ctx, s)
 	}
@@ -101,13 +115,16 @@ func across[R, V any](ctx context.Context, n *Node[R], harmless bool, call func(
 func (n *Node[R]) follow(ctx context.Context, s *stage[R], o messages.Outcome) (_ *stage[R], _ messages.Outcome, err error) {
 	for {
 		ended, isLeft := errors.AsType[*messages.EndedError](o.Err)
-		if !isLeft {
+		if !isLeft && !s.dropped(o.Err) {
 			return s, o, nil
 		}
 		if s, err = n.after(ctx, s); errors.Is(err, client.ErrLeft) {
 			return nil, messages.Outcome{Err: err}, nil
 		} else if err != nil {
 			return nil, o, err
+		}
+		if !isLeft {
+			return s, o, nil
 		}
 		if err := n.await(ctx, s.carried); err != nil {
 			return nil, o, err
@@ -117,6 +134,11 @@ func (n *Node[R]) follow(ctx context.Context, s *stage[R], o messages.Outcome) (
 		}
 		o = s.outcomes[ended.Left]
 	}
+}
+
+// dropped reports whether an error is that of a keyed entry in a log that was abandoned.
+func (s *stage[R]) dropped(err error) bool {
+	return err != nil && s.abandoned.Load() && errors.Is(err, messages.ErrExpired)
 }
 
 // log is the member's one log, through all eras.
@@ -164,13 +186,11 @@ func (l log[R]) AppendAll(ctx context.Context, items []messages.Item) ([]message
 }
 
 func (l log[R]) Read(ctx context.Context, from messages.Index, limit int) ([]messages.Entry, error) {
-	entries, err := with(ctx, l, true, func(_ *stage[R], own eraLog) ([]messages.Entry, error) { return own.Read(ctx, from, limit) })
-	return entries, l.node.explain(err)
+	return with(ctx, l, true, func(_ *stage[R], own eraLog) ([]messages.Entry, error) { return own.Read(ctx, from, limit) })
 }
 
 func (l log[R]) Await(ctx context.Context, from messages.Index, limit int) ([]messages.Entry, error) {
-	entries, err := with(ctx, l, true, func(_ *stage[R], own eraLog) ([]messages.Entry, error) { return own.Await(ctx, from, limit) })
-	return entries, l.node.explain(err)
+	return with(ctx, l, true, func(_ *stage[R], own eraLog) ([]messages.Entry, error) { return own.Await(ctx, from, limit) })
 }
 
 func (l log[R]) Sync(ctx context.Context) (messages.Index, error) {
@@ -191,20 +211,12 @@ func (l log[R]) IsEnding(ctx context.Context, index messages.Index) (bool, error
 	})
 }
 
-// explain tells a reader of what the member has yet to fetch that it is not gone.
-func (n *Node[R]) explain(err error) error {
-	if !errors.Is(err, messages.ErrTrimmed) || n.known.Load().reported {
-		return err
-	}
-	return fmt.Errorf("%w: this member is still fetching its history, and does not have that yet: ask another, or ask again", client.ErrNotReady)
-}
-
 // Execute implements [core.Replica].
 func (n *Node[R]) Execute(ctx context.Context, key string, command []byte) (R, error) {
 	return across(ctx, n, false, func(s *stage[R]) (R, error) {
 		late := s.abandoned.Load()
 		result, err := s.Execute(ctx, key, command)
-		if _, isLeft := errors.AsType[*messages.EndedError](err); !isLeft {
+		if _, isLeft := errors.AsType[*messages.EndedError](err); !isLeft && !s.dropped(err) {
 			// Its replica may have stopped just before it was told what has become of the command.
 			if errors.Is(err, messages.ErrEnded) && errors.Is(err, messages.ErrClosed) && s.abandoned.Load() && !late {
 				err = messages.ErrOutcomeUnknown

@@ -19,14 +19,13 @@ func (n *Node[R]) Proofs(ctx context.Context) (core.Proofs, error) {
 }
 
 func prove[R, V any](ctx context.Context, n *Node[R], call func(*notary.Notary) (V, error)) (V, error) {
-	v, err := across(ctx, n, true, func(s *stage[R]) (none V, err error) {
+	return across(ctx, n, true, func(s *stage[R]) (none V, err error) {
 		own, err := s.Proofs(ctx)
 		if err != nil {
 			return none, err
 		}
 		return call(own)
 	})
-	return v, n.explain(err)
 }
 
 func (p proofs[R]) Head(ctx context.Context, index messages.Index) (notes.SignedHead, error) {

@@ -26,6 +26,8 @@ type stage[R any] struct {
 
 	// abandoned is set before the log is, and shelved once the shelf may close the node.
 	abandoned, shelved atomic.Bool
+	// filled says that what the stage lacks of its history will not come.
+	filled atomic.Bool
 	// over is closed once next is set, which stays nil at a leaver.
 	// It is the end of passed, which pass brings about.
 	over   <-chan struct{}
@@ -114,7 +116,7 @@ func (n *Node[R]) resume(ctx context.Context, ready func()) error {
 
 // enter starts an era's node, and turns the callers to it.
 func (n *Node[R]) enter(ctx context.Context, t terms, beginning func() (era.Beginning, error), ready func()) error {
-	store, err := n.Disk.journal(t.number, t.cluster)
+	store, err := n.Disk.takeJournal(t.number, t.cluster)
 	if err != nil {
 		return err
 	}

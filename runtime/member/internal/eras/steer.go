@@ -1,9 +1,11 @@
 package eras
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/shunbft/shun/internal/change"
@@ -85,6 +87,11 @@ func (n *Node[R]) finish(s *stage[R]) error {
 		return err
 	}
 	if !handedOver {
+		if n.expectsChange() {
+			if err := n.Disk.makeSpare(s.number + 1); err != nil {
+				return fmt.Errorf("cannot make the next era's journal: %w", err)
+			}
+		}
 		if certificate != nil && !s.certified {
 			s.certified = true
 			n.running.Go(func() { n.certify(s, certificate) })
@@ -92,7 +99,7 @@ func (n *Node[R]) finish(s *stage[R]) error {
 		return nil
 	}
 	n.catchUp(s)
-	if err := n.takeEnd(s); err != nil {
+	if err := cmp.Or(n.life.Err(), n.takeEnd(s)); err != nil {
 		return err
 	}
 	if err := n.agree(s, h); err != nil {
@@ -101,6 +108,12 @@ func (n *Node[R]) finish(s *stage[R]) error {
 	s.GiveUpMachine()
 	s.finished = true
 	return nil
+}
+
+// expectsChange reports whether this member has approved a file, or an honest other has.
+func (n *Node[R]) expectsChange() bool {
+	s := n.known.Load().standing
+	return slices.ContainsFunc(s.Approvals, func(a change.Approval) bool { return a.Own || len(a.Signers) > s.Committee.T })
 }
 
 // certify appends a certificate, and tries again while the log is too busy for it.

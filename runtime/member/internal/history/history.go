@@ -112,7 +112,9 @@ func (h *History) Read(ctx context.Context, from messages.Index, limit int) ([]m
 	limit = min(cmp.Or(limit, messages.MaxRead), int(min(s.Last-from+1, messages.MaxRead)))
 	if s.Era != 0 {
 		entries, err := h.journals.Page(ctx, s.Era, from, limit)
-		if err == nil && len(entries) == 0 {
+		if trimmed, ok := errors.AsType[*messages.TrimmedError](err); ok {
+			h.shorten(s, trimmed.First)
+		} else if err == nil && len(entries) == 0 {
 			err = fmt.Errorf("the journal of era %d has lost entry %d", s.Era, from)
 		}
 		return entries, err
@@ -125,6 +127,15 @@ func (h *History) Read(ctx context.Context, from messages.Index, limit int) ([]m
 		return nil, err
 	}
 	return slices.Clip(entries[from-s.First:][:limit]), nil
+}
+
+// shorten is for a journal whose node has trimmed once more, after its era was over.
+func (h *History) shorten(s Span, first messages.Index) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if at := slices.Index(h.spans, s); at >= 0 {
+		h.spans[at].First = first
+	}
 }
 
 // Trim drops the spans that end before an index.

@@ -59,9 +59,15 @@ func (w whole) Page(_ context.Context, from messages.Index, limit int) (page []m
 	return page, nil
 }
 
-type journals struct{ dropped []uint64 }
+type journals struct {
+	dropped []uint64
+	first   messages.Index
+}
 
-func (*journals) Page(ctx context.Context, _ uint64, from messages.Index, limit int) ([]messages.Entry, error) {
+func (j *journals) Page(ctx context.Context, _ uint64, from messages.Index, limit int) ([]messages.Entry, error) {
+	if from < j.first {
+		return nil, &messages.TrimmedError{First: j.first}
+	}
 	return whole{given: new(int)}.Page(ctx, from, limit)
 }
 
@@ -125,6 +131,10 @@ func TestAHistoryIsFilledInFromWhatIsTrueAndNotHeldAlready(t *testing.T) {
 			next++
 		}
 	}
+	old.first = 500
+	_, err = h.Read(t.Context(), 1, 1)
+	require.ErrorIs(t, err, messages.ErrTrimmed)
+	require.Equal(t, old.first, h.First(start+size), "the member shows no more than its journal has kept")
 	names, err := filepath.Glob(filepath.Join(dir, fmt.Sprint(held+1, "-*")))
 	require.NoError(t, err)
 	data, err := os.ReadFile(names[0])

@@ -25,8 +25,10 @@ const (
 	MaxQuestion, MaxAnswer = 1 << 20, 4 << 20
 	// maxSeats bounds the connections of one key, and those of all guests together.
 	maxSeats = 4
-	// questionRate is how many of their questions are taken up in a second.
+	// They earn questionRate tokens a second, and may save two seconds' worth. A question costs one, and
+	// up to a second's worth more for its answer, so that answers get at most half of the time.
 	questionRate = 1000
+	tokenTime    = time.Second / (2 * questionRate)
 	// patience bounds an answer's making and sending, and the wait for the next question.
 	patience = time.Minute
 )
@@ -72,7 +74,7 @@ func (s *seats) take(key Key, c *context.CancelFunc) (_ *row, leave func()) {
 		s.rows = map[Key]*row{}
 	}
 	if s.rows[key] == nil {
-		s.rows[key] = &row{pace: rate.NewLimiter(questionRate, questionRate/10), busy: make(chan struct{}, maxSeats)}
+		s.rows[key] = &row{pace: rate.NewLimiter(questionRate, 2*questionRate), busy: make(chan struct{}, maxSeats)}
 	}
 	r := s.rows[key]
 	if r.conns = append(r.conns, c); len(r.conns) > maxSeats {
@@ -151,7 +153,9 @@ func (r *row) serve(ctx context.Context, c net.Conn, from Key, service Service) 
 	if err := r.pace.Wait(ctx); err != nil {
 		return err
 	}
+	began := time.Now()
 	answer, refusal := service.Answer(ctx, from, question)
+	r.pace.ReserveN(time.Now(), int(min(time.Since(began)/tokenTime, questionRate)))
 	return write(c, answer, refusal)
 }
 
