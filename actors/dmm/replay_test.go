@@ -228,7 +228,7 @@ func TestADamagedJournalIsRefused(t *testing.T) {
 		{with(key, bytes.Replace(data, []byte("secret"), []byte("secreT"), 1)), "did not lead to what this node said before"},
 		{with(key, otherRandom), "did not lead to what this node said before"},
 		{with(key, data[:len(data)-1]), "ends in the middle"},
-		{with(key, append([]byte{byte(instance.CurrentRules) + 1}, data[1:]...)), "its format is 4"},
+		{with(key, append([]byte{byte(instance.LastRules) + 1}, data[1:]...)), "its format is 5"},
 		{with("\x09x", data), "stored key"},
 		{[]Batch{step}, "steps but no state"},
 		{[]Batch{{State: state.State[:6]}}, "ends in the middle"},

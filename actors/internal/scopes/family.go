@@ -118,7 +118,7 @@ func (t *Table) leastSlack() (least sequencer.Slack) {
 }
 
 func (t *Table) openChild(parent *scope, id messages.Scope, kind kinds.Kind) *scope {
-	child := t.open(id, kind)
+	child := t.openUnder(parent.kind.ChildRules(t.rules()), id, kind)
 	child.parent = parent
 	parent.kind.Adopt(kind)
 	return child

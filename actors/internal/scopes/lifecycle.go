@@ -22,15 +22,20 @@ func (t *Table) kindOf(id messages.Scope) kinds.Kind {
 	return catalog.New(&t.Process, id)
 }
 
-// open makes a scope.
-func (t *Table) open(id messages.Scope, kind kinds.Kind) *scope {
+// rules returns those of a new scope.
+func (t *Table) rules() instance.Rules {
 	switch {
 	case t.Probe.FirstRules:
-		return t.openUnder(instance.FirstRules, id, kind)
+		return instance.FirstRules
 	case t.Probe.SecondRules:
-		return t.openUnder(instance.SecondRules, id, kind)
+		return instance.SecondRules
 	}
-	return t.openUnder(instance.CurrentRules, id, kind)
+	return instance.CurrentRules
+}
+
+// open makes a scope.
+func (t *Table) open(id messages.Scope, kind kinds.Kind) *scope {
+	return t.openUnder(t.rules(), id, kind)
 }
 
 func (t *Table) openUnder(rules instance.Rules, id messages.Scope, kind kinds.Kind) *scope {

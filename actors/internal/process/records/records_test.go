@@ -77,7 +77,7 @@ func TestAStepKeepsItsInputsInOrderButNoNoticeOrRoom(t *testing.T) {
 
 func TestADamagedStepIsRefusedWithItsCause(t *testing.T) {
 	for data, cause := range map[string]string{
-		"\x04\x00\x00\x00\x00\x00":                 "its format is 4",
+		"\x05\x00\x00\x00\x00\x00":                 "its format is 5",
 		"\x01\x02\x00\x00\x00\x00":                 "flag",
 		"\x01\x00\x05\x00\x00\x00":                 "sponsor",
 		"\x01\x00\x00\x00\x00\x00\x03\x01\x01\x00": "record",

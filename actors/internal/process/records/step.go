@@ -77,7 +77,7 @@ func (s *Step) encode() []byte {
 
 // DecodeStep reads a step and its inputs, whose ops go up to lastOp.
 func DecodeStep(data []byte, c messages.Committee, lastOp uint8) (s Step, inputs []Input, err error) {
-	r, version := newReader(data, byte(instance.CurrentRules))
+	r, version := newReader(data, byte(instance.LastRules))
 	n := uint64(c.N)
 	s.Rules = instance.Rules(version)
 	s.Claimed, s.Sponsor = r.Within("flag", 0, 1) == 1, messages.ID(r.Within("sponsor", 0, n))

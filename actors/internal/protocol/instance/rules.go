@@ -14,4 +14,10 @@ const (
 	// reveal, and a sure secret makes tuples overdue. A closed series does not answer for the mail
 	// of t processes.
 	CurrentRules
+	// SecondLogRules are those of the batches and epochs in a log of version 2. Peers do share these,
+	// since they share the log's version.
+	SecondLogRules
+
+	// LastRules are the highest that there are.
+	LastRules = SecondLogRules
 )

@@ -3,6 +3,7 @@ package kinds
 import (
 	"github.com/shunbft/shun/actors/internal/log/sequencer"
 	"github.com/shunbft/shun/actors/internal/process/bundles"
+	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/actors/internal/sharing/rounds"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
@@ -33,6 +34,8 @@ func (defaults) Slack() sequencer.Slack         { return sequencer.Slack{} }
 func (defaults) Describe(*messages.Status)      {}
 func (defaults) Erase() bool                    { return true }
 func (defaults) Erased() bool                   { return false }
+
+func (defaults) ChildRules(usual instance.Rules) instance.Rules { return usual }
 
 // PlainRole is what a part's role does unless it says otherwise.
 type PlainRole struct{ idle }

@@ -6,6 +6,7 @@ package kinds
 import (
 	"github.com/shunbft/shun/actors/internal/log/ledger"
 	"github.com/shunbft/shun/actors/internal/log/sequencer"
+	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/actors/internal/scopes/parts"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
@@ -75,6 +76,8 @@ type Parenting interface {
 	// Admits reports whether a peer's mail may open a child, and Adopt takes one that is open.
 	Admits(child Kind) bool
 	Adopt(child Kind)
+	// ChildRules returns the rules of a new child, given those of any other new scope.
+	ChildRules(usual instance.Rules) instance.Rules
 	// Hear takes a peer's packet, and Resync says that some may have been lost.
 	Hear(from messages.ID, p *wire.Packet)
 	Resync(peer messages.ID)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/shunbft/shun/actors/internal/log/ledger"
 	"github.com/shunbft/shun/actors/internal/log/sequencer"
+	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/actors/internal/scopes/kinds"
 	"github.com/shunbft/shun/actors/internal/scopes/parts"
 	"github.com/shunbft/shun/internal/codec"
@@ -151,6 +152,13 @@ func (l *log) Describe(s *messages.Status) {
 
 func (l *log) Admits(child kinds.Kind) bool {
 	return !l.ledger.Erasing() && child.(logChild).admitted(l.sequencer)
+}
+
+func (l *log) ChildRules(usual instance.Rules) instance.Rules {
+	if l.ledger.Version() > 1 {
+		return instance.SecondLogRules
+	}
+	return usual
 }
 
 func (l *log) Resync(peer messages.ID) { l.sequencer.Resync(peer) }
