@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/xml"
+	"fmt"
 	"math"
 	"os"
 	"path/filepath"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
+	"github.com/shunbft/shun/test/bench/internal/load"
 	"github.com/shunbft/shun/test/bench/internal/rig"
 )
 
@@ -122,21 +124,46 @@ func TestEverySectionAddsRows(t *testing.T) {
 	}
 }
 
+func TestATrialFailsUnlessItsWritesAreThere(t *testing.T) {
+	for gained, whole := range map[int]bool{4: false, 5: true, 6: false} {
+		stored, made := 100, trial{}
+		err := setting{}.checked(t.Context(), &made, manyCallers, func(context.Context) (int, error) { return stored, nil }, func() error {
+			stored, made.Writes = stored+gained, 5
+			return nil
+		})
+		require.Equal(t, whole, err == nil, "%d: %v", gained, err)
+	}
+}
+
+func TestEntrantsTakeTurnsBothWays(t *testing.T) {
+	var order []string
+	named := func(name string) entrant {
+		return entrant{turn: func(_ context.Context, p load.Plan) (trial, error) {
+			order = append(order, fmt.Sprint(name, p.Seed))
+			return trial{commits: float64(len(order))}, nil
+		}}
+	}
+	results, err := (&bench{options: options{Turns: 3}}).contest(t.Context(), named("a"), named("b"))
+	require.NoError(t, err)
+	require.Equal(t, []string{"a0", "b0", "b1", "a1", "a2", "b2"}, order)
+	require.Equal(t, []trials{{{commits: 1}, {commits: 4}, {commits: 5}}, {{commits: 2}, {commits: 3}, {commits: 6}}}, results)
+}
+
 func TestTheLogsSectionsAddRows(t *testing.T) {
 	plot := filepath.Join(t.TempDir(), "plot.svg")
 	node, err := rig.BuildNode(t.Context(), t.TempDir())
 	require.NoError(t, err)
 	t.Setenv("PATH", "") // no rival is installed
 	b := &bench{options: options{
-		Only:    []string{"log-load", "log-wire", "log-faults", "log-commits", "log-catchup", "log-library", "log-change", "proof-rate", "proof-copy"},
-		Entries: 100, Systems: []string{"log", "etcd", "values"},
+		Only:    []string{"write-arrivals", "write-wire", "log-load", "log-faults", "log-commits", "log-catchup", "log-library", "log-change", "proof-rate", "proof-copy"},
+		Entries: 100, Systems: []string{"log", "cometbft", "values"},
 		Sizes: []int{4}, Reps: 1, Batch: time.Millisecond, Turns: 1, Span: 20 * time.Millisecond, Loads: []int{1, 8}, Plot: plot, Node: node,
 	}}
 	require.NoError(t, b.runSections(t.Context()))
 	var text strings.Builder
 	b.print(&text)
 	require.NotRegexp(t, `NaN|Inf|%!`, text.String())
-	for _, row := range []string{"skipped: etcd is not on PATH", "Shun's log, 256 B, 8 in flight", "floods with junk", "named values, catching up", "with its tree", "a copy of", "a newcomer fills in"} {
+	for _, row := range []string{"skipped: cometbft is not on PATH", "Shun's log, 256 B, 8 in flight", "packets a second", "in full batches", "floods with junk", "named values, catching up", "with its tree", "a copy of", "a newcomer fills in"} {
 		require.Contains(t, text.String(), row)
 	}
 	svg, err := os.ReadFile(plot)

@@ -16,11 +16,13 @@ import (
 	"github.com/shunbft/shun/test/bench/internal/rig"
 )
 
+const commitCount, packetCount = "shun_commit_duration_seconds_count", "shun_sent_packets_total"
+
 // logCommits counts what an append costs each node, and then the commits that it waits for.
 func (b *bench) logCommits(ctx context.Context, n int) error {
 	if err := b.withShun(ctx, n, 0, nil, func(s *rig.Shun) error {
 		for _, inFlight := range []int{1, fullLoad} {
-			counts := map[string]float64{"shun_commit_duration_seconds_count": 0, "shun_sent_packets_total": 0}
+			counts := map[string]float64{commitCount: 0, packetCount: 0}
 			tally := func() error {
 				for name, before := range counts {
 					now, err := s.Total(ctx, name)
@@ -40,7 +42,7 @@ func (b *bench) logCommits(ctx context.Context, n int) error {
 			}
 			each := float64(n * r.Writes)
 			b.note(fmt.Sprintf("Shun's log, an append's cost at each node, %d in flight", inFlight), n, "**%s commits**, %s packets sent",
-				figure(counts["shun_commit_duration_seconds_count"]/each), figure(counts["shun_sent_packets_total"]/each))
+				figure(counts[commitCount]/each), figure(counts[packetCount]/each))
 		}
 		return nil
 	}); err != nil {

@@ -20,13 +20,13 @@ type level struct {
 }
 
 // takeTurns has systems take turns at some loads, and adds a row for each system and load.
-func (b *bench) takeTurns(ctx context.Context, n int, entrants []system, bytes int, loads func(system) []int) (map[level]trials, error) {
+func (b *bench) takeTurns(ctx context.Context, n int, entrants []system, loads func(system) []int) (map[level]trials, error) {
 	results := map[level]trials{}
 	for range b.Turns {
 		for _, s := range entrants {
 			if err := b.withSystem(ctx, s, n, nil, func(c *rig.Cluster) error {
 				for _, inFlight := range loads(s) {
-					t, err := try(ctx, c, c.Target, b.plan(inFlight, bytes))
+					t, err := try(ctx, c, c.Target, b.plan(inFlight, entryBytes))
 					if err != nil {
 						return err
 					}
@@ -40,7 +40,7 @@ func (b *bench) takeTurns(ctx context.Context, n int, entrants []system, bytes i
 	}
 	for _, s := range entrants {
 		for _, inFlight := range loads(s) {
-			b.note(fmt.Sprintf("%s, %s, %d in flight", s.name, size(float64(bytes)), inFlight), n, "%v", results[level{s.key, inFlight}])
+			b.note(fmt.Sprintf("%s, %s, %d in flight", s.name, size(entryBytes), inFlight), n, "%v", results[level{s.key, inFlight}])
 		}
 	}
 	return results, nil
@@ -48,8 +48,8 @@ func (b *bench) takeTurns(ctx context.Context, n int, entrants []system, bytes i
 
 // logLoad compares the systems at each load.
 func (b *bench) logLoad(ctx context.Context, n int) error {
-	entrants := b.present(n, b.Systems...)
-	results, err := b.takeTurns(ctx, n, entrants, entryBytes, func(s system) []int {
+	entrants := b.present(n)
+	results, err := b.takeTurns(ctx, n, entrants, func(s system) []int {
 		if s.key == "values" { // not plotted
 			return []int{1, fullLoad}
 		}
@@ -59,7 +59,7 @@ func (b *bench) logLoad(ctx context.Context, n int) error {
 		return err
 	}
 	for _, rival := range entrants {
-		if rival.program != "" {
+		if rival.key != "log" && rival.key != "values" {
 			b.noteRatio(fmt.Sprintf("the log's rate ÷ %s's, %d in flight", rival.name, fullLoad), n,
 				results[level{"log", fullLoad}], results[level{rival.key, fullLoad}], trial.rate)
 			b.noteRatio(fmt.Sprintf("the log's p50 ÷ %s's, 1 in flight", rival.name), n, results[level{"log", 1}], results[level{rival.key, 1}], trial.p50)
@@ -81,19 +81,11 @@ func (b *bench) logLoad(ctx context.Context, n int) error {
 	return os.WriteFile(b.Plot, plot.SVG(title, curves), 0o644)
 }
 
-// logLarge compares the log with etcd on large entries.
-func (b *bench) logLarge(ctx context.Context, n int) error {
-	const bytes, inFlight = 64 * kib, 64
-	results, err := b.takeTurns(ctx, n, b.present(n, "log", "etcd"), bytes, func(system) []int { return []int{inFlight} })
-	b.noteRatio("the log's rate ÷ etcd's, "+size(bytes), n, results[level{"log", inFlight}], results[level{"etcd", inFlight}], trial.rate)
-	return err
-}
-
 // logSizes runs the log in a larger committee.
 func (b *bench) logSizes(ctx context.Context, n int) error {
 	return b.withShun(ctx, n, 0, nil, func(s *rig.Shun) error {
 		for _, inFlight := range []int{1, fullLoad} {
-			t, err := try(ctx, s.Cluster, s.Target, b.plan(inFlight, entryBytes))
+			t, err := try(ctx, s.Cluster, s.Clients(n), b.plan(inFlight, entryBytes))
 			if err != nil {
 				return err
 			}
@@ -107,7 +99,7 @@ func (b *bench) logSizes(ctx context.Context, n int) error {
 func (b *bench) logDelay(ctx context.Context, n int) error {
 	network := proxy.New(oneWay)
 	defer network.Close()
-	timed := func(name string, c *rig.Cluster, target load.Target, inFlight int) error {
+	timed := func(name string, c *rig.Cluster, target load.Writer, inFlight int) error {
 		p := b.plan(inFlight, entryBytes)
 		p.Span *= 2 // few writes fit
 		t, err := try(ctx, c, target, p)
@@ -117,7 +109,7 @@ func (b *bench) logDelay(ctx context.Context, n int) error {
 		}
 		return err
 	}
-	for _, s := range b.present(n, b.Systems...) {
+	for _, s := range b.present(n) {
 		if err := b.withSystem(ctx, s, n, network, func(c *rig.Cluster) error {
 			return errors.Join(timed(s.name, c, c.Target, 1), timed(s.name, c, c.Target, fullLoad))
 		}); err != nil {
@@ -126,30 +118,6 @@ func (b *bench) logDelay(ctx context.Context, n int) error {
 	}
 	return b.withShun(ctx, n, 0, network, func(s *rig.Shun) error {
 		s.Kill(n - 1)
-		return timed("Shun's log with a member down", s.Cluster, s.Log(n-1), 1)
+		return timed("Shun's log with a member down", s.Cluster, s.Clients(n-1), 1)
 	})
-}
-
-// logWire counts what all nodes send each other, with TLS and framing but not TCP's headers.
-func (b *bench) logWire(ctx context.Context, n int) error {
-	network := proxy.New(0)
-	defer network.Close()
-	entrants := []string{"log"}
-	if n == 4 {
-		entrants = b.Systems
-	}
-	for _, s := range b.present(n, entrants...) {
-		if err := b.withSystem(ctx, s, n, network, func(c *rig.Cluster) error {
-			before := network.Carried()
-			r, err := load.Run(ctx, c.Target, load.Plan{InFlight: fullLoad, Bytes: entryBytes, Span: b.Span})
-			if err == nil {
-				b.note(fmt.Sprintf("%s, bytes between nodes for each byte written, %d in flight", s.name, fullLoad), n,
-					"**%s**", figure(float64(network.Carried()-before)/float64(r.Writes*entryBytes)))
-			}
-			return err
-		}); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -13,7 +13,7 @@ import (
 // longKeep is how many entries the long run keeps, when it trims.
 const longKeep = 50_000
 
-// logLong loads one cluster for ten times as long as all turns at one load take. After each
+// logLong loads one cluster for thirty spans. After each
 // tenth it looks at the first node, and kills and restarts the last.
 func (b *bench) logLong(ctx context.Context, n int) error {
 	for _, keep := range []int{longKeep, 0} {
@@ -25,7 +25,7 @@ func (b *bench) logLong(ctx context.Context, n int) error {
 		var entries float64
 		if err := b.withShun(ctx, n, keep, nil, func(s *rig.Shun) error {
 			for range stretches {
-				r, err := load.Run(ctx, s.Target, load.Plan{InFlight: fullLoad, Bytes: entryBytes, Span: time.Duration(b.Turns) * b.Span})
+				r, err := load.Run(ctx, s.Target, load.Plan{InFlight: fullLoad, Bytes: entryBytes, Span: 3 * b.Span})
 				if err != nil {
 					return err
 				}

@@ -2,6 +2,7 @@
 // threshold-BLS coin, and prints one Markdown table. Progress goes to stderr.
 //
 //	go -C test/bench run .
+//	go -C test/bench run . --only write --other /path/to/cluster-node
 //	go -C test/bench run . --only log --plot ../../docs/latency.svg
 //	go -C test/bench run . --only coin -n 10 --alone --cpu-profile cpu.prof
 package main
@@ -24,23 +25,25 @@ import (
 
 // options is the command line.
 type options struct {
-	Only       []string                 `enum:"${sections}" default:"core,log" help:"Sections to run, of ${enum}. The group log is all log-*, proof is all proof-*, and core is the rest."`
+	Only       []string                 `enum:"${sections}" default:"core,write" help:"Sections to run, of ${enum}. The groups write, log and proof are those that begin so, and core is the rest."`
 	Sizes      []int                    `short:"n" help:"Committee sizes, in place of each section's own."`
 	Sharing    []messages.SharingScheme `default:"paper,direct" help:"The sharings that the sections coin, coin-delay and memory run on."`
 	Reps       int                      `default:"5" help:"Repetitions that each median is taken over."`
 	Batch      time.Duration            `default:"400ms" help:"How long one repetition of one contender should last."`
 	Trials     int                      `default:"1000" help:"Value agreements in each count of how rare coins are."`
-	Systems    []string                 `enum:"log,etcd,cometbft,values" default:"log,etcd,cometbft,values" help:"Which systems take turns. A rival that is not on PATH is skipped."`
-	Turns      int                      `default:"3" help:"Turns of each system, each on a new cluster."`
+	Systems    []string                 `enum:"log,other,etcd,cometbft,values" default:"log,etcd,cometbft,values" help:"Which systems take turns, of ${enum}. The second is the log of --other. CometBFT is skipped if it is not on PATH."`
+	Turns      int                      `default:"7" help:"Turns of each system, each on a new cluster."`
 	Span       time.Duration            `default:"2s" help:"How long one load on a cluster of processes is timed."`
 	Loads      []int                    `default:"1,4,16,64,256,1024" help:"Writes in flight, in the section log-load."`
 	Entries    int                      `default:"10000000" help:"Entries in the section proof-long, and at most in proof-copy and log-change."`
 	Plot       string                   `placeholder:"FILE" help:"Write that section's latency against load, as SVG."`
 	Node       string                   `placeholder:"FILE" help:"The cluster-node to run, in place of one built from this source."`
+	Other      string                   `placeholder:"FILE" type:"existingfile" help:"Another build of cluster-node, for the section write-builds and the system other."`
+	Etcd       string                   `placeholder:"FILE" help:"The etcd to run, in place of one built from the folder etcd."`
 	Alone      bool                     `help:"Run only the first workload of the sections coin, equal and log-library, so that a profile shows one."`
 	CPUProfile string                   `placeholder:"FILE" help:"Write a CPU profile. It leaves out child processes."`
 	MemProfile string                   `placeholder:"FILE" help:"Write a heap profile, with all allocations of the run."`
-	Timeout    time.Duration            `default:"30m" help:"Give up after this long."`
+	Timeout    time.Duration            `default:"1h" help:"Give up after this long."`
 	Child      int                      `hidden:"" help:"Act as the memory section's child process, at this size."`
 	State      int                      `hidden:"" help:"Act as a member whose state has so many KiB."`
 	Folder     string                   `hidden:"" help:"That member's folder."`
@@ -53,6 +56,9 @@ func (o options) Validate() error {
 	}
 	if o.Turns < 1 || o.Span < time.Millisecond || len(o.Loads) == 0 || slices.Min(o.Loads) < 1 {
 		return fmt.Errorf("--turns and --loads must be positive and --span at least 1ms, but are %d, %v and %v", o.Turns, o.Loads, o.Span)
+	}
+	if slices.Contains(o.Systems, "other") && o.Other == "" {
+		return errors.New("the system other needs --other")
 	}
 	if o.Entries < stretches {
 		return fmt.Errorf("--entries must be at least %d, but is %d", stretches, o.Entries)
@@ -85,11 +91,20 @@ var sections = []section{
 	{"value", []int{4, 7}, each((*bench).values)},
 	{"rarity", []int{4, 7}, each((*bench).rarity)},
 	{"long", []int{4}, each((*bench).longRuns)},
+	{"write-client", []int{4}, throughClients.section()},
+	{"write-http", []int{4}, oneRequestEach.section()},
+	{"write-batch", []int{4}, inBatches.section()},
+	{"write-large", []int{4}, largeValues.section()},
+	{"write-lone", []int{4}, oneCaller.section()},
+	{"write-arrivals", []int{4}, arrivals.section()},
+	{"write-delay", []int{4}, farApart.section()},
+	{"write-down", []int{4}, memberDown.section()},
+	{"write-wire", []int{4, 10, 16}, each((*bench).writeWire)},
+	{"write-builds", []int{16}, each((*bench).writeBuilds)},
+	{"log-leader", []int{4}, atOneNode.section()},
 	{"log-load", []int{4}, each((*bench).logLoad)},
 	{"log-delay", []int{4}, each((*bench).logDelay)},
 	{"log-sizes", []int{7, 10, 16}, each((*bench).logSizes)},
-	{"log-large", []int{4}, each((*bench).logLarge)},
-	{"log-wire", []int{4, 7, 10, 16}, each((*bench).logWire)},
 	{"log-faults", []int{4}, each((*bench).logFaults)},
 	{"log-commits", []int{4}, each((*bench).logCommits)},
 	{"log-catchup", []int{4}, each((*bench).logCatchUp)},
@@ -108,7 +123,7 @@ var sections = []section{
 
 // group returns the name that selects a section along with its like.
 func (s section) group() string {
-	if group, _, _ := strings.Cut(s.name, "-"); group == "log" || group == "proof" {
+	if group, _, _ := strings.Cut(s.name, "-"); group == "write" || group == "log" || group == "proof" {
 		return group
 	}
 	return "core"
@@ -118,7 +133,7 @@ func (s section) group() string {
 type bench struct {
 	options
 	table
-	built string // the directory of the cluster-node that this run has built
+	built string // the directory of the programs that this run has built
 }
 
 // each makes a section of a measurement that takes one size at a time.
@@ -152,7 +167,7 @@ func bySharing(paper, direct []int, measure func(*bench, context.Context, messag
 }
 
 func main() {
-	names := []string{"core", "log", "proof"}
+	names := []string{"core", "write", "log", "proof"}
 	for _, s := range sections {
 		names = append(names, s.name)
 	}

@@ -1,179 +1,146 @@
-// Package load keeps writes in flight at HTTP servers, and times them. It uses bare
-// connections, because net/http's client would cost as much as the fastest server.
+// Package load puts a system under a load of writes, and times them.
 package load
 
 import (
-	"bufio"
-	"bytes"
 	"context"
-	"errors"
-	"fmt"
 	"math/rand/v2"
-	"net"
-	"net/http"
 	"slices"
-	"strconv"
 	"sync"
-	"sync/atomic"
 	"time"
 )
 
-// Server is one node's API.
-type Server struct {
-	Address string
-	// Token, unless empty, is sent as a bearer token.
-	Token string
+// Write writes values at a node, in one request, and returns once they are committed.
+type Write func(ctx context.Context, node int, values [][]byte) error
+
+// Writer is a way to write to a system: a [Target] or a [Client].
+type Writer interface {
+	nodes() int
+	// caller returns a function that is called by one goroutine at a time.
+	caller() Write
 }
 
-// Target is a system that takes writes.
-type Target struct {
-	Servers []Server
-	// Everywhere sends each write to all servers, and times it until all have answered.
-	Everywhere bool
-	// Request appends a write's path and body to two buffers. Its number is never used twice.
-	Request func(path, body []byte, number uint64, value []byte) (newPath, newBody []byte)
-	// Committed reports whether the body of a 200 says that the write is committed.
-	Committed func(body []byte) bool
+// Client is a system's own client, which all callers share.
+type Client struct {
+	Nodes int
+	Write Write
 }
 
-// Plan says how to load a target. Each client starts a write when its last is answered.
+func (c Client) nodes() int    { return c.Nodes }
+func (c Client) caller() Write { return c.Write }
+
+// Plan says how to load a system.
 type Plan struct {
-	InFlight, Bytes int
+	// InFlight is how many callers there are. Each starts a request when its last is answered.
+	InFlight int
+	// Every, unless zero, is the least time from the start of a caller's request to that of its next.
+	Every time.Duration
+
+	// Arrivals, in place of InFlight, is how many requests come in a second, at random times and
+	// nodes, whatever has been answered. Seed decides those.
+	Arrivals float64
+	Seed     uint64
+
+	// Bytes is the size of a value, and Values how many a request has, if more than one.
+	Bytes, Values int
 	// WarmUp comes before the span, and is not timed.
 	WarmUp, Span time.Duration
-	// Every, unless zero, is the least time from the start of a client's write to that of its next.
-	Every time.Duration
 }
 
 // Result is what a run achieved.
 type Result struct {
-	// Latencies, in seconds, are those of the writes that were answered within the span.
+	// Latencies, in seconds, are those of the requests that were answered after the warm-up.
+	// Each counts from when the request was due.
 	Latencies []float64
-	// Rate is the writes in flight over their mean latency, by Little's law. A plain count would
-	// jump by a whole block, in a system that answers in bursts.
+	// Rate is the values in those, over the time from the warm-up's last answer to the last of all.
+	// To cut at fixed times would gain or lose a whole block, in a system that answers in bursts.
 	Rate float64
-	// Writes counts all that were answered, in the warm-up and after the span too.
+	// Writes counts all values that were written, in the warm-up too.
 	Writes int
 }
 
-var numbers atomic.Uint64
-
-// answer is one write, by the time since the start of its run.
+// answer is one request, by the time since the start of its run.
 type answer struct{ at, took time.Duration }
 
-// Run carries out a plan. Any write that fails ends it.
-func Run(ctx context.Context, t Target, p Plan) (Result, error) {
+// run is one plan under way.
+type run struct {
+	Plan
+	writer  Writer
+	letters []byte
+	start   time.Time
+	fail    context.CancelCauseFunc
+	running sync.WaitGroup
+}
+
+// offsets is how many different values there are.
+const offsets = 1 << 20
+
+// Run carries out a plan, and waits for every answer. Any write that fails ends it.
+func Run(ctx context.Context, w Writer, p Plan) (Result, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	letters := make([]byte, p.Bytes+1<<20)
-	for i := range letters {
-		letters[i] = 'a' + rand.N[byte](26)
+	p.Values = max(p.Values, 1)
+	r := &run{Plan: p, writer: w, letters: make([]byte, p.Bytes+offsets), fail: cancel}
+	for i := range r.letters {
+		r.letters[i] = 'a' + rand.N[byte](26)
 	}
-	var running sync.WaitGroup
-	answers, start := make([][]answer, p.InFlight), time.Now()
+	r.start = time.Now()
+	var answers []answer
+	if p.Arrivals > 0 {
+		answers = r.arrive(ctx)
+	} else {
+		answers = r.keepInFlight(ctx)
+	}
+	if err := context.Cause(ctx); err != nil {
+		return Result{}, err
+	}
+	return summarize(answers, p), nil
+}
+
+func (r *run) keepInFlight(ctx context.Context) []answer {
+	answers, nodes := make([][]answer, r.InFlight), r.writer.nodes()
 	for i := range answers {
-		running.Go(func() {
-			c := client{Target: t, conns: make([]*conn, len(t.Servers))}
-			for server, began := i, time.Duration(0); began < p.WarmUp+p.Span; {
-				if err := c.write(ctx, server%len(t.Servers), letters[rand.N(1<<20):][:p.Bytes]); err != nil {
-					cancel(err)
-					return
-				}
-				now := time.Since(start)
-				answers[i] = append(answers[i], answer{now, now - began})
-				time.Sleep(began + p.Every - now)
-				began = max(now, began+p.Every)
-				if p.InFlight < len(t.Servers) {
-					server++ // too few clients to give each server its own
+		r.running.Go(func() {
+			write, values := r.writer.caller(), make([][]byte, r.Values)
+			for node, due := i, time.Duration(0); due < r.WarmUp+r.Span && ctx.Err() == nil; {
+				a := r.request(ctx, write, node%nodes, values, due)
+				answers[i] = append(answers[i], a)
+				time.Sleep(due + r.Every - a.at)
+				due = max(a.at, due+r.Every)
+				if r.InFlight < nodes {
+					node++ // too few callers to give each node its own
 				}
 			}
 		})
 	}
-	running.Wait()
-	if err := context.Cause(ctx); err != nil {
-		return Result{}, err
-	}
-	return summarize(slices.Concat(answers...), p), nil
+	r.running.Wait()
+	return slices.Concat(answers...)
 }
 
-// summarize takes the answers within the span, or if that has none, all of them.
+// request fills the values in, and writes them.
+func (r *run) request(ctx context.Context, write Write, node int, values [][]byte, due time.Duration) answer {
+	for i := range values {
+		values[i] = r.letters[rand.N(offsets):][:r.Bytes]
+	}
+	if err := write(ctx, node, values); err != nil {
+		r.fail(err)
+	}
+	now := time.Since(r.start)
+	return answer{now, now - due}
+}
+
 func summarize(all []answer, p Plan) Result {
-	timed := slices.DeleteFunc(slices.Clone(all), func(a answer) bool { return a.at <= p.WarmUp || a.at > p.WarmUp+p.Span })
-	if len(timed) == 0 {
-		timed = all
+	if !slices.ContainsFunc(all, func(a answer) bool { return a.at > p.WarmUp }) {
+		p.WarmUp = 0
 	}
-	r, total := Result{Writes: len(all)}, 0.0
-	for _, a := range timed {
-		r.Latencies, total = append(r.Latencies, a.took.Seconds()), total+a.took.Seconds()
+	r := Result{Writes: len(all) * p.Values}
+	var from, to time.Duration
+	for _, a := range all {
+		if a.at <= p.WarmUp {
+			from = max(from, a.at)
+		} else {
+			r.Latencies, to = append(r.Latencies, a.took.Seconds()), max(to, a.at)
+		}
 	}
-	r.Rate = float64(p.InFlight*len(timed)) / total
+	r.Rate = float64(len(r.Latencies)*p.Values) / (to - from).Seconds()
 	return r
-}
-
-type conn struct {
-	net.Conn
-	reader *bufio.Reader
-}
-
-type client struct {
-	Target
-	conns               []*conn
-	path, body, request []byte
-	reply               bytes.Buffer
-}
-
-func (c *client) write(ctx context.Context, server int, value []byte) error {
-	c.path, c.body = c.Request(c.path[:0], c.body[:0], numbers.Add(1), value)
-	first, last := server, server
-	if c.Everywhere {
-		first, last = 0, len(c.Servers)-1
-	}
-	for i := first; i <= last; i++ {
-		if err := c.send(ctx, i); err != nil {
-			return err
-		}
-	}
-	for i := first; i <= last; i++ {
-		if err := c.receive(i); err != nil {
-			return fmt.Errorf("a write at %s: %w", c.Servers[i].Address, err)
-		}
-	}
-	return nil
-}
-
-func (c *client) send(ctx context.Context, i int) error {
-	s := c.Servers[i]
-	if c.conns[i] == nil {
-		raw, err := new(net.Dialer).DialContext(ctx, "tcp", s.Address)
-		if err != nil {
-			return err
-		}
-		context.AfterFunc(ctx, func() { _ = raw.Close() })
-		c.conns[i] = &conn{raw, bufio.NewReader(raw)}
-	}
-	r := append(append(c.request[:0], "POST "...), c.path...)
-	r = append(append(r, " HTTP/1.1\r\nHost: "...), s.Address...)
-	if s.Token != "" {
-		r = append(append(r, "\r\nAuthorization: Bearer "...), s.Token...)
-	}
-	r = strconv.AppendInt(append(r, "\r\nContent-Length: "...), int64(len(c.body)), 10)
-	c.request = append(append(r, "\r\n\r\n"...), c.body...)
-	_, err := c.conns[i].Write(c.request)
-	return err
-}
-
-func (c *client) receive(i int) error {
-	response, err := http.ReadResponse(c.conns[i].reader, nil)
-	if err != nil {
-		return err
-	}
-	c.reply.Reset()
-	_, err = c.reply.ReadFrom(response.Body)
-	if err = errors.Join(err, response.Body.Close()); err != nil {
-		return err
-	}
-	if response.StatusCode != http.StatusOK || !c.Committed(c.reply.Bytes()) {
-		return fmt.Errorf("not committed: %s, %.300q", response.Status, c.reply.Bytes())
-	}
-	return nil
 }

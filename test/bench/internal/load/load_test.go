@@ -1,9 +1,12 @@
 package load
 
 import (
+	"context"
 	"io"
+	"math"
 	"net/http"
 	"net/http/httptest"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -11,10 +14,48 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestOnlyTheSpanIsTimed(t *testing.T) {
+func TestTheRateIsWritesOverTheirTime(t *testing.T) {
 	const s = time.Second
-	r := summarize([]answer{{1 * s, 9 * s}, {2 * s, s / 4}, {3 * s, 3 * s / 4}, {4 * s, 9 * s}}, Plan{InFlight: 3, WarmUp: s, Span: 2 * s})
-	require.Equal(t, Result{Latencies: []float64{0.25, 0.75}, Rate: 6, Writes: 4}, r)
+	answers := []answer{{1 * s, 9 * s}, {3 * s, s / 4}, {3 * s, 3 * s / 4}, {9 * s, 6 * s}, {s / 2, s / 2}}
+	r := summarize(answers, Plan{InFlight: 3, Values: 8, WarmUp: 2 * s, Span: 2 * s})
+	require.Equal(t, Result{Latencies: []float64{0.25, 0.75, 6}, Rate: 3, Writes: 40}, r, "a stall at the end counts too")
+}
+
+func TestArrivalsAreASeededPoissonProcess(t *testing.T) {
+	p := Plan{Arrivals: 1000, Span: 20 * time.Second, Seed: 1}
+	all := schedule(p, 4)
+	require.InEpsilon(t, 20_000, len(all), 0.03)
+	var long, atLast int
+	for i, a := range all[1:] {
+		if a.due-all[i].due > time.Millisecond {
+			long++
+		}
+		if a.node == 3 {
+			atLast++
+		}
+	}
+	require.InEpsilon(t, 1/math.E, float64(long)/float64(len(all)), 0.03, "gaps over the mean")
+	require.InEpsilon(t, len(all)/4, atLast, 0.05)
+	require.Equal(t, all, schedule(p, 4))
+	p.Seed++
+	require.NotEqual(t, all, schedule(p, 4))
+}
+
+func TestArrivalsDoNotWaitAndCountFromWhenTheyWereDue(t *testing.T) {
+	p := Plan{Arrivals: 1000, Bytes: 1, Span: 20 * time.Millisecond}
+	due := schedule(p, 1)
+	var all sync.WaitGroup
+	all.Add(len(due))
+	r, err := Run(t.Context(), Client{Nodes: 1, Write: func(context.Context, int, [][]byte) error {
+		all.Done()
+		all.Wait() // None is answered until the last has come.
+		return nil
+	}}, p)
+	require.NoError(t, err)
+	require.Len(t, r.Latencies, len(due))
+	for i, a := range due {
+		require.GreaterOrEqual(t, r.Latencies[i], (due[len(due)-1].due - a.due).Seconds())
+	}
 }
 
 func TestAWriteCountsOnlyIfItIsCommitted(t *testing.T) {

@@ -42,11 +42,12 @@ type Config struct {
 type Cluster struct {
 	Config
 	// Target takes the cluster's writes.
-	Target load.Target
+	Target load.Writer
 
 	dir       string
 	basePort  int
 	processes []*process // nil where a node is down
+	clients   []io.Closer
 }
 
 type process struct {
@@ -61,6 +62,25 @@ func newCluster(cfg Config) (c *Cluster, err error) {
 	}
 	c.dir, err = os.MkdirTemp("", "shun-bench-")
 	return c, err
+}
+
+// startRival returns a cluster once it takes writes. The function starts its nodes, and sets its Target.
+func startRival(ctx context.Context, cfg Config, launch func(c *Cluster, routes []string) error) (*Cluster, error) {
+	c, err := newCluster(cfg)
+	if err != nil {
+		return nil, err
+	}
+	routes, err := c.routes()
+	if err == nil {
+		err = launch(c, routes)
+	}
+	if err == nil {
+		err = c.awaitWrites(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	return c, nil
 }
 
 func address(port int) string { return "127.0.0.1:" + strconv.Itoa(port) }
@@ -154,6 +174,9 @@ func (c *Cluster) Kill(i int) {
 
 // Close ends all nodes, and removes their files.
 func (c *Cluster) Close() error {
+	for _, client := range c.clients {
+		_ = client.Close() // Its calls have all returned.
+	}
 	for i := range c.processes {
 		c.Kill(i)
 	}

@@ -17,24 +17,12 @@ import (
 	"github.com/shunbft/shun/test/bench/internal/proxy"
 )
 
-// BuildNode builds cluster-node in a directory, from the source that this module is tied to.
-func BuildNode(ctx context.Context, dir string) (string, error) {
-	root, err := exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}", "github.com/shunbft/shun").Output()
-	if err != nil {
-		return "", fmt.Errorf("cannot find cluster-node's source, so run this in test/bench or give --node: %w", err)
-	}
-	program := filepath.Join(dir, "cluster-node")
-	if out, err := exec.CommandContext(ctx, "go", "-C", strings.TrimSpace(string(root)), "build", "-buildvcs=false", "-o", program, "./cmd/cluster-node").CombinedOutput(); err != nil {
-		return "", fmt.Errorf("building cluster-node: %w: %s", err, out)
-	}
-	return program, nil
-}
-
 // Shun is a cluster of cluster-node. Its Target is the log.
 type Shun struct {
 	*Cluster
 	servers []load.Server
 	routed  []string
+	probes  int // the entries that Count has added
 }
 
 // StartShun returns a cluster that has committed an entry at each node. Unless keep is zero,

@@ -1,11 +1,8 @@
 package rig
 
 import (
-	"bytes"
 	"context"
 	"encoding/base64"
-	"encoding/binary"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"regexp"
@@ -14,57 +11,6 @@ import (
 
 	"github.com/shunbft/shun/test/bench/internal/load"
 )
-
-// startRival sets a cluster up, and returns it once it takes writes.
-func startRival(ctx context.Context, cfg Config, t load.Target, launch func(c *Cluster, routes []string) error) (*Cluster, error) {
-	c, err := newCluster(cfg)
-	if err != nil {
-		return nil, err
-	}
-	c.Target = t
-	for i := range c.N {
-		c.Target.Servers = append(c.Target.Servers, load.Server{Address: c.apiAddress(i)})
-	}
-	routes, err := c.routes()
-	if err == nil {
-		err = launch(c, routes)
-	}
-	if err == nil {
-		err = c.awaitWrites(ctx)
-	}
-	if err != nil {
-		return nil, errors.Join(err, c.Close())
-	}
-	return c, nil
-}
-
-// StartEtcd starts etcd 3.4 with its defaults. A write puts a new key through the JSON gateway.
-func StartEtcd(ctx context.Context, cfg Config) (*Cluster, error) {
-	target := load.Target{
-		Request: func(path, body []byte, number uint64, value []byte) ([]byte, []byte) {
-			body = base64.StdEncoding.AppendEncode(append(body, `{"key":"`...), binary.BigEndian.AppendUint64(nil, number))
-			body = base64.StdEncoding.AppendEncode(append(body, `","value":"`...), value)
-			return append(path, "/v3/kv/put"...), append(body, `"}`...)
-		},
-		Committed: func(body []byte) bool { return bytes.Contains(body, []byte(`"revision"`)) },
-	}
-	return startRival(ctx, cfg, target, func(c *Cluster, routes []string) error {
-		var members []string
-		for i, route := range routes {
-			members = append(members, fmt.Sprintf("m%d=http://%s", i, route))
-		}
-		for i, route := range routes {
-			name, api := fmt.Sprint("m", i), "http://"+c.apiAddress(i)
-			if err := c.spawn(ctx, i, "--name", name, "--data-dir", filepath.Join(c.dir, name),
-				"--listen-peer-urls", "http://"+c.peerAddress(i), "--initial-advertise-peer-urls", "http://"+route,
-				"--listen-client-urls", api, "--advertise-client-urls", api, "--initial-cluster", strings.Join(members, ","),
-				"--logger", "zap", "--log-level", "error"); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-}
 
 // cometSettings are the changes to CometBFT's defaults. They remove its pause between blocks,
 // shorten those in its gossip, and let many clients wait for their commits.
@@ -87,7 +33,11 @@ func StartComet(ctx context.Context, cfg Config) (*Cluster, error) {
 		},
 		Committed: cometCommitted.Match,
 	}
-	return startRival(ctx, cfg, target, func(c *Cluster, routes []string) error {
+	return startRival(ctx, cfg, func(c *Cluster, routes []string) error {
+		for i := range c.N {
+			target.Servers = append(target.Servers, load.Server{Address: c.apiAddress(i)})
+		}
+		c.Target = target
 		home := func(i int) string { return filepath.Join(c.dir, fmt.Sprint("node", i)) }
 		if _, err := c.tool(ctx, "testnet", "--home", filepath.Join(c.dir, "tool"), "--v", strconv.Itoa(c.N), "--o", c.dir, "--populate-persistent-peers=false"); err != nil {
 			return err
@@ -105,7 +55,7 @@ func StartComet(ctx context.Context, cfg Config) (*Cluster, error) {
 				"--rpc.laddr", "tcp://"+c.apiAddress(i), "--p2p.persistent_peers", strings.Join(peers, ",")); err != nil {
 				return err
 			}
-			if err := c.Await(ctx, func() error { _, err := get(ctx, c.Target.Servers[i], "/health"); return err }); err != nil {
+			if err := c.Await(ctx, func() error { _, err := get(ctx, target.Servers[i], "/health"); return err }); err != nil {
 				return err
 			}
 			peers = append(peers, id+"@"+route)
