@@ -19,7 +19,10 @@ type retries struct {
 	// A row goes once its table has more than maxRows, and in version 2, it is maxAge epochs old.
 	maxRows int
 	maxAge  wire.Epoch // zero in version 1
-	tracer  probe.Tracer
+	// limit is the most rows that an origin can add in maxAge epochs. It tells the age of those that
+	// the log started with, which have none of their own.
+	limit  int
+	tracer probe.Tracer
 
 	// tables holds the rows that the log started with, which stay, and then each origin's, oldest first.
 	tables [][]row
@@ -52,6 +55,7 @@ func (l *Ledger) newRetries() retries {
 	}
 	if l.version > 1 {
 		r.maxAge = wire.Epoch(l.limits.RetryEpochs)
+		r.limit = l.limits.BatchWindow * l.limits.BatchKeys * l.limits.RetryEpochs
 	}
 	return r
 }
@@ -99,7 +103,7 @@ func (r *retries) enter(origin messages.ID, it *item, next messages.Index, now w
 		it.fate = keyed
 	}
 	r.add(origin, row{it.digest, now}, next)
-	for t := &r.tables[origin]; len(*t) > r.maxRows && (*t)[0].epoch+r.maxAge <= now; *t = (*t)[1:] {
+	for t := &r.tables[origin]; len(*t) > r.maxRows && ((*t)[0].epoch+r.maxAge <= now || len(*t) > r.limit); *t = (*t)[1:] {
 		r.drop((*t)[0])
 	}
 	return next

@@ -1,6 +1,8 @@
 package ledger_test
 
 import (
+	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"testing"
@@ -9,7 +11,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/actors/internal/log/ledger"
+	"github.com/shunbft/shun/internal/codec"
 	"github.com/shunbft/shun/internal/probe"
+	"github.com/shunbft/shun/internal/retrykeys"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -33,6 +37,29 @@ func TestAnEntryExpiresOnceARowFromAfterItsStampHasGone(t *testing.T) {
 	require.False(t, found)
 	assert.Equal(t, []messages.Index{0, 5, 2}, f.commit(1, stamped("1", 1, ""), stamped("new", 2, ""), stamped("2", 0, "")))
 	assert.Len(t, f.entries(1), 5)
+}
+
+// Each log is too short for any row to grow old in it.
+func TestATableStaysBoundedFromLogToLog(t *testing.T) {
+	limits := probe.Limits{RetryRows: 1, RetryEpochs: 3, BatchWindow: 1, BatchKeys: 2}
+	settings := messages.LogConfig{Version: 2, CheckpointEpochs: 1}
+	const most = 3 * 2
+	var keys []byte
+	for entries := 0; entries < 3*most; entries += 2 {
+		f := openWithin(settings, limits)
+		f.Start(&messages.Checkpoint{Index: messages.Index(entries), Keys: keys})
+		f.commit(4, slices.Concat(stamped(fmt.Sprint(entries), 0, ""), stamped(fmt.Sprint(entries+1), 0, "")))
+		var rows []byte
+		for i := range entries + 2 {
+			index, found := f.Find([]byte(fmt.Sprint(i)), nil)
+			require.Equal(t, i >= entries+2-most, found, "entry %d of %d", i, entries+2)
+			if found {
+				digest := sha256.Sum256(codec.AppendBytes(nil, fmt.Sprint(i)))
+				rows = binary.BigEndian.AppendUint64(append(rows, digest[:]...), uint64(index))
+			}
+		}
+		keys = retrykeys.Encode([][]byte{nil, nil, nil, nil, rows})
+	}
 }
 
 func TestABatchWithTooManyKeysIsMalformed(t *testing.T) {
