@@ -57,6 +57,7 @@ const (
 	PageFull     Boundary = "a full page"
 	BatchFull    Boundary = "a full batch"
 	BatchKeys    Boundary = "a batch with all the keys that it may have"
+	BatchAsked   Boundary = "a batch's bytes asked of peers"
 	RowDropped   Boundary = "a retry row dropped"
 	EntryExpired Boundary = "a keyed entry refused as too old"
 	BatchWindow  Boundary = "a batch held for a peer's room"
@@ -70,7 +71,7 @@ const (
 
 // Boundaries lists them all.
 var Boundaries = []Boundary{
-	PieceCut, ChunkCut, PageFull, BatchFull, BatchKeys, RowDropped, EntryExpired,
+	PieceCut, ChunkCut, PageFull, BatchFull, BatchKeys, BatchAsked, RowDropped, EntryExpired,
 	BatchWindow, EpochWindow, ClaimFull, TurnBytes, TurnKeys, TrimPaused, PauseEnded,
 }
 

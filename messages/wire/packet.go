@@ -66,7 +66,14 @@ const (
 	Echo                           // the origin sent me this payload
 	Ready                          // I am ready to deliver this payload
 	ReadyAsEchoed                  // I am ready to deliver what I sent or echoed
+
+	// In a batch of log version 2, an ECHO and a READY carry the payload's SHA-256. It has two more phases.
+	Want   // send me the payload, once you have delivered it
+	Supply // here it is
 )
+
+// Directed reports whether a message of this phase goes to one peer, and not to all.
+func (p Phase) Directed() bool { return p == Want || p == Supply }
 
 // Relay is one message of the reliable broadcast of a bundle.
 type Relay struct {

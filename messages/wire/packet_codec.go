@@ -165,6 +165,9 @@ func (r *reader) relay(from messages.ID) Relay {
 	case Ready:
 	case ReadyAsEchoed:
 		r.require(len(m.Payload) == 0, "a READY for what was echoed has no payload")
+	case Want, Supply:
+		r.require(r.kind == messages.KindBatch, "only a batch's payload can be asked for")
+		r.require(m.Phase == Supply || len(m.Payload) == 0, "a WANT has no payload")
 	default:
 		r.Failf("unknown phase %d", m.Phase)
 	}

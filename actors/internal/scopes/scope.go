@@ -142,6 +142,13 @@ func (s *scope) Relay(m wire.Relay) {
 	s.outbox.Relay(m)
 }
 
+func (s *scope) RelayTo(to messages.ID, m wire.Relay) {
+	if m.Phase == wire.Supply {
+		s.charge(messages.SetOf(to), budget.Packet(len(m.Payload)))
+	}
+	s.outbox.RelayTo(to, m)
+}
+
 func (s *scope) Announce(m wire.Decided) {
 	if s.named() {
 		s.space.Back(space.Place{Part: m.Part}, len(m.Outcome))

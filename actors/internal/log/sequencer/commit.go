@@ -10,7 +10,8 @@ import (
 	"github.com/shunbft/shun/messages/wire"
 )
 
-// commitDecided commits the next epoch, if it is decided and all its batches are delivered.
+// commitDecided commits the next epoch, if it is decided and all its batches are delivered. Only now
+// does it fetch those that are merely certified, since their origins have had the longest to send them.
 func (s *Sequencer) commitDecided() bool {
 	l := s.cfg.Ledger
 	at := l.At()
@@ -20,28 +21,28 @@ func (s *Sequencer) commitDecided() bool {
 	}
 	var batches []ledger.Batch
 	var last load
-	next := slices.Clone(at.Cut)
+	next, whole := slices.Clone(at.Cut), true
 	for _, origin := range l.Order(e.Cut()) {
 		next[origin-1]++
-		data, ok := s.delivered(origin, next[origin-1])
-		if !ok {
+		b := s.batches[batchID{origin, next[origin-1]}]
+		if b == nil {
 			return false
 		}
-		size := s.batches[batchID{origin, next[origin-1]}].Size()
-		batches, last.origins = append(batches, ledger.Batch{Origin: origin, Data: data, Size: size}), last.origins.With(origin)
+		data, ok := b.Delivered()
+		if !ok {
+			b.Fetch()
+			whole = false
+		}
+		batches, last.origins = append(batches, ledger.Batch{Origin: origin, Data: data, Size: b.Size()}), last.origins.With(origin)
+	}
+	if !whole {
+		return false
 	}
 	index, calls := at.Index, s.calls
 	s.committed(l.Commit(e.Cut(), batches, s.cfg.Self), false)
 	last.entries, last.answered = int(at.Index-index), calls-s.calls
 	s.linger.restart(last, s.calls)
 	return true
-}
-
-func (s *Sequencer) delivered(origin messages.ID, number uint64) ([]byte, bool) {
-	if b := s.batches[batchID{origin, number}]; b != nil {
-		return b.Delivered()
-	}
-	return nil, false
 }
 
 // commitFetched commits the next epoch, if peers have vouched for its pieces.

@@ -157,7 +157,7 @@ func (s *Sequencer) fits(b *ownBatch, size, keys int) bool {
 	return false
 }
 
-// seal broadcasts a batch once the one before is delivered here, or once it is full. So a
+// seal broadcasts a batch once the one before is certified here, or once it is full. So a
 // busier network makes fuller batches.
 func (s *Sequencer) seal() {
 	window, held := s.window(s.cfg.Self), s.linger.holdsBatch(s.calls)
@@ -165,7 +165,7 @@ func (s *Sequencer) seal() {
 		if isSealed(b.batch) || b.number > window {
 			continue
 		}
-		switch full, next := i < len(s.own)-1, i == 0 || isDelivered(s.own[i-1].batch); {
+		switch full, next := i < len(s.own)-1, i == 0 || s.own[i-1].batch.Certified(); {
 		case full || next && !held:
 			b.batch.Seal()
 		case next:
@@ -177,11 +177,6 @@ func (s *Sequencer) seal() {
 func isSealed(b Batch) bool {
 	_, _, sealed := b.Added()
 	return sealed
-}
-
-func isDelivered(b Batch) bool {
-	_, ok := b.Delivered()
-	return ok
 }
 
 // recover takes back a batch that was replayed.

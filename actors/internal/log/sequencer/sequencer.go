@@ -52,7 +52,11 @@ type Batch interface {
 	Seal()
 	// Added returns what Add and Seal have done.
 	Added() (data []byte, items int, sealed bool)
+	// Certified reports whether the batch's bytes are fixed, and every honest process can get them.
+	Certified() bool
 	Delivered() (data []byte, ok bool)
+	// Fetch asks peers for the bytes, if the batch is certified and not delivered.
+	Fetch()
 	// Size returns the bytes that were broadcast for a delivered batch.
 	Size() int
 	// HoldEcho keeps this process from echoing a peer's batch that has just been opened, until ReleaseEcho.

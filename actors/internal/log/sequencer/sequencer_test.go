@@ -29,6 +29,8 @@ func (b *batch) Added() ([]byte, int, bool) { return b.data, b.items, b.sealed }
 func (b *batch) Size() int                  { return len(b.data) + 4 }
 func (b *batch) HoldEcho()                  { b.held = true }
 func (b *batch) ReleaseEcho()               { b.held = false }
+func (b *batch) Certified() bool            { return b.delivered }
+func (b *batch) Fetch()                     {}
 func (b *batch) Delivered() ([]byte, bool)  { return b.data, b.delivered }
 
 type epoch struct {

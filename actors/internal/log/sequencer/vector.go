@@ -8,7 +8,7 @@ import (
 	"github.com/shunbft/shun/messages/wire"
 )
 
-// propose broadcasts a vector for the next epoch, if any batch is delivered past the cut. It
+// propose broadcasts a vector for the next epoch, if any batch is certified past the cut. It
 // reports whether it did.
 func (s *Sequencer) propose() bool {
 	at := s.cfg.Ledger.At()
@@ -17,7 +17,7 @@ func (s *Sequencer) propose() bool {
 	}
 	vector := slices.Clone(at.Cut)
 	for origin := range s.cfg.Committee.Everyone().All() {
-		for _, ok := s.delivered(origin, vector[origin-1]+1); ok; _, ok = s.delivered(origin, vector[origin-1]+1) {
+		for s.certified(origin, vector[origin-1]+1) {
 			vector[origin-1]++
 		}
 	}
@@ -33,6 +33,11 @@ func (s *Sequencer) propose() bool {
 	}
 	s.epochs[s.proposed].Propose(at.Cut, vector)
 	return true
+}
+
+func (s *Sequencer) certified(origin messages.ID, number uint64) bool {
+	b := s.batches[batchID{origin, number}]
+	return b != nil && b.Certified()
 }
 
 // expected returns the origins that are likely to add to a vector soon: their next batch has

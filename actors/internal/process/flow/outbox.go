@@ -68,6 +68,15 @@ func (o *Outbox) Greet(peers messages.Set) { o.greet |= peers }
 // Relay sends an RB message to all.
 func (o *Outbox) Relay(m wire.Relay) { o.post.relays = append(o.post.relays, m) }
 
+// RelayTo sends one that is for a single peer.
+func (o *Outbox) RelayTo(to messages.ID, m wire.Relay) {
+	box := &o.boxes[to-1]
+	if box.kept == nil {
+		box.kept = new(wire.Packet)
+	}
+	box.kept.Relays, o.retry = append(box.kept.Relays, m), o.retry.With(to)
+}
+
 // Send sends private mail.
 func (o *Outbox) Send(to messages.ID, m wire.Private) {
 	o.boxes[to-1].fresh = append(o.boxes[to-1].fresh, m)
@@ -263,7 +272,7 @@ func (o *Outbox) urgency(mail *wire.Packet) Urgency {
 		switch {
 		case m.Phase == wire.Echo && m.Part == 0:
 			urgency = Echoes
-		case m.Phase < wire.Ready:
+		case m.Phase != wire.Ready && m.Phase != wire.ReadyAsEchoed:
 			return Urgent
 		}
 	}

@@ -53,7 +53,7 @@ func (o *Outbox) relayFate(peer messages.ID, m *wire.Relay) fate {
 	switch {
 	case p.retired || m.Seq <= applied:
 		return forget
-	case m.Seq > applied+wire.Window:
+	case m.Seq > applied+wire.Window || m.Phase.Directed() && !o.joined.Has(peer):
 		return keep
 	}
 	return sendNow

@@ -16,6 +16,9 @@ var thresholds = []statespace.Edit{
 	{File: "rb/rb.go", Text: "b.readies(c) > b.committee.T", With: `%s-less("readies to be ready")`},
 	{File: "rb/rb.go", Text: "b.readies(c) >= b.committee.Quorum()", With: `%s-less("readies to deliver")`},
 	{File: "rb/rb.go", Text: "c.echoes.Len() == b.committee.N", With: `%s-less("echoes to deliver")`},
+	{File: "digestrb/digestrb.go", Text: "peers.Len() < 2*c.T-1", With: `%s-less("peers to ask")`},
+	{File: "digestrb/digestrb.go", Text: "m.From != b.origin {", With: `less("the origin's echo") > 0 || %s`},
+	{File: "digestrb/digestrb.go", Text: "bytes.Equal(b.digest, b.certified):", With: `less("digest to deliver") > 0 && b.digest != nil || %s`},
 	{File: "ba/agreement.go", Text: "valid.Senders().Len() < a.committee.Quorum()", With: `%s-less([]string{"inputs to vote", "votes to revote", "revotes to flip"}[a.cast])`},
 	{File: "ba/round.go", Text: "b.Senders.Len() < c.Quorum()", With: `%s-less([]string{1: "size of a vote", "size of a revote"}[b.Stage])`},
 	{File: "ba/round.go", Text: "r.valid[wire.Input][bit].Len() >= c.Quorum()", With: `%s-less("inputs to decide")`},
@@ -46,6 +49,9 @@ var quorums = []struct {
 	{"readies to deliver, readies to deliver", "TestBroadcast", "validity"},
 	{"echoes to deliver", "TestBroadcast", ""},
 	{"echoes to deliver, echoes to deliver", "TestBroadcast", "agreement"},
+	{"peers to ask", "TestDigestBroadcast", "availability"},
+	{"the origin's echo", "TestDigestBroadcast", "availability"},
+	{"digest to deliver", "TestDigestBroadcast", "agreement"},
 	{"inputs to vote", "TestAgreementRound", "progress"},
 	{"votes to revote", "TestAgreementRound", "progress"},
 	{"revotes to flip", "TestAgreementRound", "binding"},
@@ -68,7 +74,7 @@ var quorums = []struct {
 func TestEachLoweredQuorumFails(t *testing.T) {
 	weakened := statespace.Weakened(t, thresholds)
 	run := func(quorum, tests string) (string, error) { return weakened(quorum, "-test.run", "^("+tests+")$") }
-	output, err := run("", "TestBroadcast|TestBroadcastWithTwoFaulty|TestAgreementRound|TestCoin|TestEpoch")
+	output, err := run("", "TestBroadcast|TestDigestBroadcast|TestBroadcastWithTwoFaulty|TestAgreementRound|TestCoin|TestEpoch")
 	require.NoError(t, err, "with nothing lowered: %s", output)
 	for _, q := range quorums {
 		t.Run(q.name, func(t *testing.T) {

@@ -42,8 +42,12 @@ func (w word) String() string {
 		return "-"
 	case wire.ReadyAsEchoed:
 		return fmt.Sprintf("%d:READY(as echoed)", w.from)
+	case wire.Want:
+		return fmt.Sprintf("%d:WANT", w.from)
+	case need:
+		return "need"
 	}
-	return fmt.Sprintf("%d:%s(%c)", w.from, [...]string{wire.Send: "SEND", wire.Echo: "ECHO", wire.Ready: "READY"}[w.phase], w.payload)
+	return fmt.Sprintf("%d:%s(%c)", w.from, [...]string{wire.Send: "SEND", wire.Echo: "ECHO", wire.Ready: "READY", wire.Supply: "SUPPLY"}[w.phase], w.payload)
 }
 
 // said is all that one process has output.

@@ -144,7 +144,8 @@ const (
 	OpHoldEcho
 	OpReleaseEcho
 	OpDecline // a note of a peer's message, which no kind is told of
+	OpFetch   // a batch's bytes
 
 	// LastOp is the highest that there is.
-	LastOp = OpDecline
+	LastOp = OpFetch
 )

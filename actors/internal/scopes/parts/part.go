@@ -27,6 +27,14 @@ type Role interface {
 	Decided(outcome []byte)
 }
 
+// Carrier is a role that runs its part's broadcast itself, and so takes the relays.
+type Carrier interface {
+	// Admit reports whether a relay is its sender's first for a slot that is open, and marks the slot as taken.
+	Admit(from messages.ID, m wire.Relay) bool
+	// Hear takes an admitted relay, whose payload lies in a packet of some size.
+	Hear(from messages.ID, m wire.Relay, packetSize int)
+}
+
 // Part is one agreement, one series, or one set of broadcasts.
 type Part struct {
 	scope  *Scope
@@ -106,6 +114,21 @@ func (p *Part) Rounds() rounds.Rounds {
 		}})
 	}
 	return p.rounds
+}
+
+func (p *Part) admitRelay(from messages.ID, m wire.Relay) bool {
+	if c, ok := p.role.(Carrier); ok {
+		return c.Admit(from, m)
+	}
+	return !m.Phase.Directed() && p.streams.Admit(from, m)
+}
+
+func (p *Part) takeRelay(from messages.ID, m wire.Relay, packetSize int) {
+	if c, ok := p.role.(Carrier); ok {
+		c.Hear(from, m, packetSize)
+	} else {
+		p.streams.Take(from, m, packetSize)
+	}
 }
 
 // admit reports whether private mail is the first for an open slot.

@@ -37,10 +37,11 @@ type Process struct {
 
 // Host is a scope's way to its peers and its journal.
 type Host interface {
-	// Relay, Announce and Advertise send to all peers, and Send to one.
+	// Relay, Announce and Advertise send to all peers, and RelayTo and Send to one.
 	Relay(wire.Relay)
 	Announce(wire.Decided)
 	Advertise(wire.Room)
+	RelayTo(to messages.ID, m wire.Relay)
 	Send(to messages.ID, m wire.Private)
 	// Void says that none of a part's private mail is needed any more.
 	Void(wire.Part)
@@ -118,7 +119,7 @@ func (s *Scope) Sift(from messages.ID, packet *wire.Packet, size int) bool {
 	})
 	packet.Relays = slices.DeleteFunc(packet.Relays, func(m wire.Relay) bool {
 		p := s.Part(m.Part)
-		return p.retired || !p.streams.Admit(from, m)
+		return p.retired || !p.admitRelay(from, m)
 	})
 	packet.Decided = slices.DeleteFunc(packet.Decided, func(m wire.Decided) bool {
 		p := s.Part(m.Part)
@@ -151,7 +152,7 @@ func (s *Scope) Take(from messages.ID, packet *wire.Packet, size int) {
 		s.parts[m.Part].rounds.Find(m.Session.Sharing).Take(from, m)
 	}
 	for _, m := range packet.Relays {
-		s.parts[m.Part].streams.Take(from, m, size)
+		s.parts[m.Part].takeRelay(from, m, size)
 	}
 	for _, m := range packet.Decided {
 		s.parts[m.Part].countDecided(from, m.Outcome)

@@ -2,6 +2,7 @@ package logs
 
 import (
 	"github.com/shunbft/shun/actors/internal/log/sequencer"
+	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/actors/internal/scopes/kinds"
 	"github.com/shunbft/shun/actors/internal/scopes/parts"
 	"github.com/shunbft/shun/messages"
@@ -19,10 +20,9 @@ type batch struct {
 	items  int
 	sealed bool
 
-	data      []byte
-	delivered bool
+	arrival arrival
 
-	held, replayed bool
+	byDigest, held, fetching, replayed bool
 }
 
 // NewBatch returns a batch of a log.
@@ -35,20 +35,34 @@ func NewBatch(b kinds.Base) kinds.Kind {
 func (b *batch) admitted(s *sequencer.Sequencer) bool { return s.AdmitsBatch(b.origin, b.number) }
 func (b *batch) join(s *sequencer.Sequencer)          { s.AdoptBatch(b.ID, b.origin, b.number, b) }
 
-func (*batch) Patient() bool    { return true }
-func (*batch) OnePayload() bool { return true }
+func (*batch) Patient() bool      { return true }
+func (b *batch) OnePayload() bool { return !b.byDigest }
 
 func (b *batch) Open(cfg parts.Config, host kinds.Host) {
-	b.Init(cfg, host, func(*parts.Part) parts.Role { return b })
+	b.arrival.host, b.byDigest = host, cfg.Rules == instance.SecondLogRules
+	b.Init(cfg, host, func(p *parts.Part) parts.Role {
+		if b.byDigest {
+			return newDigested(b, p)
+		}
+		return &whole{arrival: &b.arrival, part: p, origin: b.origin}
+	})
 }
+
+func (b *batch) carrier() carrier { return b.Main().Role().(carrier) }
 
 func (b *batch) Add(item []byte)                              { b.Host.Perform(kinds.Action{Op: kinds.OpAdd, Data: item}) }
 func (b *batch) Seal()                                        { b.Host.Perform(kinds.Action{Op: kinds.OpPropose}) }
 func (b *batch) Added() (data []byte, items int, sealed bool) { return b.added, b.items, b.sealed }
-func (b *batch) Delivered() ([]byte, bool)                    { return b.data, b.delivered }
+func (b *batch) Certified() bool                              { return b.arrival.certified }
+func (b *batch) Delivered() ([]byte, bool)                    { return b.arrival.data, b.arrival.delivered }
+func (b *batch) Size() int                                    { return b.carrier().size() }
 
-// Size counts all of a bundle that was malformed, too.
-func (b *batch) Size() int { return b.Main().Applied(b.origin) }
+// Fetch asks peers for the bytes of a batch that is certified and not delivered.
+func (b *batch) Fetch() {
+	if b.arrival.certified && !b.arrival.delivered && !b.fetching {
+		b.Host.Perform(kinds.Action{Op: kinds.OpFetch})
+	}
+}
 
 // HoldEcho keeps this process from echoing a peer's batch that has just been opened. All else goes
 // on, so the batch may be delivered without it. One that was replayed is not held.
@@ -61,7 +75,7 @@ func (b *batch) HoldEcho() {
 
 // ReleaseEcho lets a held echo go, now or when the batch comes.
 func (b *batch) ReleaseEcho() {
-	if b.held && !b.delivered {
+	if b.held && !b.arrival.certified {
 		b.Host.Perform(kinds.Action{Op: kinds.OpReleaseEcho})
 	}
 }
@@ -78,17 +92,12 @@ func (b *batch) Perform(act kinds.Action) {
 		b.added, b.items = append(b.added, act.Data...), b.items+1
 	case kinds.OpHoldEcho, kinds.OpReleaseEcho:
 		b.held = act.Op == kinds.OpHoldEcho
-		b.Main().HoldEchoes(b.held)
+		b.carrier().holdEcho(b.held)
+	case kinds.OpFetch:
+		b.fetching = true
+		b.carrier().fetch()
 	default:
-		say := b.Main().Statements()
-		say.Payloads, b.sealed = append(say.Payloads, b.added), true
+		b.sealed = true
+		b.carrier().send(b.added)
 	}
-}
-
-// Take counts a malformed bundle as an empty batch, or it would leave a gap for ever.
-func (b *batch) Take(_ messages.ID, bundle *wire.Bundle) {
-	if b.delivered = true; len(bundle.Payloads) > 0 {
-		b.data = bundle.Payloads[0]
-	}
-	b.Host.WakeParent()
 }
