@@ -4,9 +4,23 @@ import (
 	"flag"
 	"testing"
 	"time"
+
+	"github.com/stretchr/testify/assert"
 )
 
 var delaysTable = flag.Bool("delays", false, "print a log's message delays under independent arrivals, in virtual time")
+
+// An append waits half an epoch on average, and then takes a broadcast for its batch and one for
+// the vectors. A broadcast is two message delays, or three with a member down.
+func TestLogUnderIndependentArrivalsTakesTwoAndAHalfBroadcasts(t *testing.T) {
+	for down, broadcast := range []float64{2, 3} {
+		const noise = 300 * time.Microsecond
+		net := runTimed(t, conditions{n: 4, down: down, version: 2, delay: 25 * time.Millisecond, jitter: noise, sync: noise, perSecond: 200, appends: 600})
+		assert.InDelta(t, 2.5, net.delays(50)/broadcast, 0.2, "the median, with %d down", down)
+		assert.Less(t, net.delays(90)/broadcast, 3.1, "with %d down", down)
+		assert.Less(t, float64(net.commits)/float64(net.epochs*len(net.nodes)), 2.5*broadcast, "commits in an epoch, with %d down", down)
+	}
+}
 
 func TestLogDelaysTable(t *testing.T) {
 	if !*delaysTable {

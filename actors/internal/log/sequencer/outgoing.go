@@ -162,7 +162,7 @@ func (s *Sequencer) fits(b *ownBatch, size, keys int) bool {
 func (s *Sequencer) seal() {
 	window, held := s.window(s.cfg.Self), s.linger.holdsBatch(s.calls)
 	for i, b := range s.own {
-		if isSealed(b.batch) || b.number > window {
+		if isSealed(b.batch) || b.number > window || i == len(s.own)-1 && s.awaitsVector() {
 			continue
 		}
 		switch full, next := i < len(s.own)-1, i == 0 || s.own[i-1].batch.Certified(); {

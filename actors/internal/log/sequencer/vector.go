@@ -28,6 +28,7 @@ func (s *Sequencer) propose() bool {
 		probe.Emit(s.cfg.Tracer, probe.Lingered{Vector: true})
 		return false
 	}
+	s.sealWithVector()
 	if s.proposed = at.Epoch + 1; s.epochs[s.proposed] == nil {
 		s.cfg.Host.Open(wire.EpochScope(s.cfg.Name, s.proposed))
 	}
