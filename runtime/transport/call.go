@@ -135,7 +135,7 @@ func (l *Link) sendFrames(ctx context.Context, p *peer, stream linkpb.Link_Carry
 		}
 		var err error
 		if len(packets) > 0 {
-			err = stream.Send(pack(packets))
+			err = stream.SendMsg(pack(packets))
 		} else {
 			err = p.outbox.ready.wait(ctx)
 		}

@@ -69,7 +69,7 @@ const (
 	// handshakeTimeout bounds the time from dialling to being welcome.
 	handshakeTimeout = peering.HandshakeTimeout
 	// ackDelay is how long an acknowledgement of less waits for more.
-	ackDelay = 20 * time.Millisecond
+	ackDelay = 100 * time.Millisecond
 	// A connection is pinged after pingAfter of silence, and closed if nothing
 	// comes within pingTimeout.
 	pingAfter, pingTimeout = 10 * time.Second, 10 * time.Second

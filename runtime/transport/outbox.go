@@ -100,15 +100,17 @@ func (o *outbox) take() (frame []dmm.Packet, resync bool) {
 		return nil, false
 	}
 	var total weight
+	count := 0
 	for _, p := range o.waiting {
-		if len(frame) > 0 && total+weigh(p.Data) > frameWeight {
+		if count > 0 && total+weigh(p.Data) > frameWeight {
 			break
 		}
-		frame, total = append(frame, p), total+weigh(p.Data)
+		count, total = count+1, total+weigh(p.Data)
 	}
-	if len(frame) > 0 {
-		clear(o.waiting[:len(frame)])
-		o.waiting, o.waitingWeight = o.waiting[len(frame):], o.waitingWeight-total
+	if count > 0 {
+		frame = slices.Clone(o.waiting[:count])
+		clear(o.waiting[:count])
+		o.waiting, o.waitingWeight = o.waiting[count:], o.waitingWeight-total
 		o.flying, o.flyingWeight = append(o.flying, frame), o.flyingWeight+total
 		o.trimAt = min(o.trimAt, o.nextTrim())
 	}

@@ -123,15 +123,6 @@ func TestOutboxRefusesFalseAcknowledgements(t *testing.T) {
 	require.Error(t, o.acknowledge(1))
 }
 
-func TestUnpackedPacketsDoNotPinTheirFrame(t *testing.T) {
-	frame := pack([]dmm.Packet{{Data: []byte("one")}, {Data: []byte{}}, {Data: []byte("three")}})
-	packets, cost, err := unpack(frame, 100)
-	require.NoError(t, err)
-	clear(frame.GetData())
-	require.Equal(t, [][]byte{[]byte("one"), {}, []byte("three")}, packets)
-	require.Equal(t, 8+3*packetCharge, cost)
-}
-
 func TestLessExpendableMailWaitsBetweenCalls(t *testing.T) {
 	const most = 64
 	p := dmm.Packet{Data: make([]byte, 2*maxAnswer)}

@@ -182,7 +182,7 @@ func TestFloodIsNotReadPastTheWindowEvenOverNewCalls(t *testing.T) {
 		go func() {
 			var err error
 			for i := 0; i < 4*fits && err == nil; i++ {
-				err = stream.Send(frame)
+				err = stream.SendMsg(frame)
 			}
 			ended <- err
 		}()

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/mem"
 	"google.golang.org/grpc/metadata"
 	grpcpeer "google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
@@ -93,11 +94,7 @@ func (l *Link) answer(p *peer, stream linkpb.Link_CarryServer) error {
 		if err := p.inbox.awaitRoom(ctx); err != nil {
 			return err
 		}
-		frame, err := stream.Recv()
-		if err != nil {
-			return receiveError(err)
-		}
-		packets, cost, err := unpack(frame, wire.MaxPacket(l.cluster.Committee))
+		packets, cost, err := receive(stream, wire.MaxPacket(l.cluster.Committee))
 		if err != nil {
 			return err
 		}
@@ -112,6 +109,14 @@ func (l *Link) answer(p *peer, stream linkpb.Link_CarryServer) error {
 			acks.frameDone(cost)
 		})
 	}
+}
+
+func receive(stream linkpb.Link_CarryServer, maxPacket int) (packets [][]byte, cost weight, err error) {
+	take := func(frame mem.BufferSlice) { packets, cost, err = unpack(frame, maxPacket) }
+	if err := stream.RecvMsg(frameTaker(take)); err != nil {
+		return nil, 0, receiveError(err)
+	}
+	return packets, cost, err
 }
 
 // receiveError tells a frame that gRPC would not take from a broken connection.
