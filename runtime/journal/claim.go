@@ -34,11 +34,14 @@ func (s *Store) checkOwner(owner string) error {
 // would go on with a log past its end.
 func (s *Store) Raise() error {
 	return s.use(func() error {
-		if s.format == raisedFormat {
+		if s.raised {
 			return nil
 		}
-		s.format = raisedFormat
-		return s.update(func(w *writer) { w.replace(tableMeta, []byte(keyFormat), number(raisedFormat)) })
+		s.format, s.raised = thirdFormat, true
+		return s.update(func(w *writer) {
+			w.replace(tableMeta, []byte(keyFormat), number(thirdFormat))
+			w.insert(tableMeta, []byte(keyRaised), nil)
+		})
 	})
 }
 
@@ -46,7 +49,7 @@ func (s *Store) Raise() error {
 func (s *Store) Raised() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.format == raisedFormat
+	return s.raised
 }
 
 // ExpectLog makes the log store now, which a log's first commit would otherwise wait for.
@@ -55,6 +58,9 @@ func (s *Store) ExpectLog() error {
 		if s.logStore != nil || s.undivided {
 			return nil
 		}
-		return s.addLogStore()
+		if err := s.addLogStore(); err != nil {
+			return err
+		}
+		return s.allowBlobs()
 	})
 }

@@ -115,7 +115,7 @@ func TestWellFormedChangesAreRefused(t *testing.T) {
 		"lost seal":    {func(tx *bolt.Tx) error { return tableMeta.in(tx).Delete([]byte(keySeal)) }, ErrDamaged},
 		"lost table":   {func(tx *bolt.Tx) error { return tx.DeleteBucket([]byte(tableListed)) }, ErrDamaged},
 		"older state":  {put(tableMeta, keyState, []byte{0}), ErrDamaged},
-		"later format": {put(tableMeta, keyFormat, number(raisedFormat+1)), ErrFormat},
+		"later format": {put(tableMeta, keyFormat, number(thirdFormat+1)), ErrFormat},
 		"moved record": {func(tx *bolt.Tx) error {
 			results := tableResults.in(tx)
 			return results.Put([]byte("name11"), bytes.Clone(results.Get([]byte("name12"))))

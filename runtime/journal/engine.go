@@ -45,7 +45,7 @@ func openEngine(files vfs.FS, dir string, mustExist bool) (*engine, error) {
 	options := &pebble.Options{
 		FS:               replayFS{watchedFS{files, e.freeze}},
 		ErrorIfNotExists: mustExist,
-		// wal.go reads this format's write-ahead logs.
+		// wal.go reads this format's write-ahead logs. Those stay the same when allowBlobs raises it.
 		FormatMajorVersion:  pebble.FormatWALSyncChunks,
 		MemTableSize:        memTableSize,
 		CacheSize:           cacheSize,
@@ -61,11 +61,10 @@ func openEngine(files vfs.FS, dir string, mustExist bool) (*engine, error) {
 	}
 	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
 	options.Experimental.SpanPolicyFunc = func(start []byte) (pebble.SpanPolicy, []byte, error) {
-		if end := e.trimmed.tableEnd(string(start)); end != "" {
-			return pebble.SpanPolicy{}, []byte(end), nil
-		}
-		return pebble.SpanPolicy{}, nil, nil
+		key := string(start)
+		return pebble.SpanPolicy{ValueStoragePolicy: storageOf(key)}, []byte(e.trimmed.tableEnd(key)), nil
 	}
+	options.Experimental.ValueSeparationPolicy = blobPolicy
 	go e.serve()
 	err := e.do(func() (err error) {
 		e.db, err = pebble.Open(dir, options)

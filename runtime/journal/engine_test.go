@@ -110,8 +110,8 @@ func TestAFailureInTheBackgroundIsAnError(t *testing.T) {
 	if ranApart(t) {
 		return
 	}
-	const size = 1000
-	for _, file := range []string{".sst", "MANIFEST"} {
+	const size = minBlob
+	for _, file := range []string{".sst", ".blob", "MANIFEST"} {
 		var broken atomic.Bool
 		path, disk := created(t), failing(syscall.EIO, func(op errorfs.Op) bool {
 			return broken.Load() && strings.Contains(filepath.Base(op.Path), file)
@@ -141,7 +141,7 @@ func TestALogStoreThatLostAFileInACrashIsRefusedOrWhole(t *testing.T) {
 	if ranApart(t) {
 		return
 	}
-	const size, count = 1000, 4
+	const size, count = minBlob, 4
 	path := created(t)
 	s := opened(t, path)
 	for i := range count {

@@ -45,6 +45,7 @@ type Store struct {
 	unclaimed bool
 	bound     *string
 	format    uint64
+	raised    bool
 
 	db   *bolt.DB
 	err  error // the first failure; nothing is tried after it

@@ -52,6 +52,9 @@ func openLogStore(files vfs.FS, dir string, mustExist bool) (*logStore, error) {
 		l.steps[key], l.nextStep = append(l.steps[key], number), number+1
 	})
 	if err == nil {
+		err = l.checkBlobs(files, dir)
+	}
+	if err == nil {
 		err = l.checkStamps()
 	}
 	if err == nil {
@@ -94,7 +97,7 @@ func (l *logStore) get(prefix byte, key string) ([]byte, error) {
 			return logError(err)
 		}
 		found = bytes.Clone(data)
-		return release.Close()
+		return logError(release.Close()) // Only this tells of damage in a blob file.
 	})
 	if err != nil {
 		return nil, err
@@ -134,6 +137,9 @@ func (l *logStore) numbered(prefix byte, number uint64) []byte {
 // commit stores steps and results, and the main file's share of the same batch, if it has one.
 func (l *logStore) commit(steps, results []dmm.Entry, transfer []byte) error {
 	size := int(sizeOf(steps)+sizeOf(results)) + len(transfer)
+	for _, result := range results {
+		size += len(l.steps[result.Key]) * recordOverhead
+	}
 	return l.write(size, func(b *pebble.Batch) { l.fill(b, steps, results, transfer) })
 }
 
@@ -175,9 +181,13 @@ func (l *logStore) fill(b *pebble.Batch, steps, results []dmm.Entry, transfer []
 	}
 }
 
+// batchOverhead is more than a batch's header and its ending take.
+const batchOverhead = 128
+
 // write commits a batch of about the given size.
 func (l *logStore) write(size int, fill func(*pebble.Batch)) error {
-	b := l.db.NewBatchWithSize(size)
+	// A batch that outgrew its memory at the end would be copied whole.
+	b := l.db.NewBatchWithSize(size + batchOverhead)
 	fill(b)
 	l.mark.Commits++
 	l.mark.finish(b)

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 
 	bolt "go.etcd.io/bbolt"
@@ -83,6 +84,11 @@ func (s *Store) commitBoth(b dmm.Batch) error {
 			return err
 		}
 	}
+	if slices.ContainsFunc(logs.Results, isBlob) {
+		if err := s.allowBlobs(); err != nil {
+			return err
+		}
+	}
 	var err error
 	if main.State == nil && len(main.Steps)+len(main.Results)+len(main.List) == 0 {
 		err = errors.Join(s.logStore.commit(logs.Steps, logs.Results, nil), s.place.check())
@@ -99,6 +105,9 @@ func (s *Store) commitBoth(b dmm.Batch) error {
 }
 
 func (s *Store) divide(entries []dmm.Entry) (main, logs []dmm.Entry) {
+	if !slices.ContainsFunc(entries, func(e dmm.Entry) bool { return !s.inLogs(e.Key) }) {
+		return nil, entries
+	}
 	for _, e := range entries {
 		if s.inLogs(e.Key) {
 			logs = append(logs, e)

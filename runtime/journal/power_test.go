@@ -168,7 +168,7 @@ func (u user) live(t *testing.T, from cut, commits int, times func(*rand.Rand, s
 // oneIn takes cuts at random, and most where a commit is written but not yet synced.
 func oneIn(odds int) func(*rand.Rand, string) int {
 	return func(r *rand.Rand, at string) int {
-		weight := map[string]int{"sync log": 12, atMainFile: 12, "write sst": 1}[at]
+		weight := map[string]int{"sync log": 12, atMainFile: 12, "write sst": 1, "write blob": 1}[at]
 		if weight == 0 {
 			weight = 3
 		}

@@ -130,7 +130,7 @@ func TestABusyLogCompactsOnlyWhenThatFreesMuch(t *testing.T) {
 }
 
 func TestReclaimingDoesNotRewriteWhatStays(t *testing.T) {
-	const count, step = 32, 4
+	const count, step = 32, 16
 	disk := &countingFS{FS: vfs.Default}
 	s := openedOn(t, disk, created(t))
 	for i := range count {
@@ -144,8 +144,8 @@ func TestReclaimingDoesNotRewriteWhatStays(t *testing.T) {
 	trim(t, s, 0, step, "p")
 	passPeriod(t, s)
 	passPeriod(t, s)
-	requireDisk(t, s.path, 2*count*recordSize+quietWaste)
-	require.Less(t, disk.tables.Load()-before, int64(count*recordSize), "of twice as much that stays")
+	requireDisk(t, s.path, 2*count*recordSize+quietWaste+blobFileSize)
+	require.Less(t, disk.tables.Load()-before, int64((step+2)*recordSize), "the new pieces, and nothing old")
 }
 
 func TestAFailureWhileReclaimingIsTheNextCallsError(t *testing.T) {
@@ -194,6 +194,6 @@ func TestTablesEndWithTheirFamilyAndAtWhatIsTrimmed(t *testing.T) {
 func settle(t *testing.T, s *Store) {
 	require.Eventually(t, func() bool {
 		m := s.logStore.db.Metrics()
-		return m.Flush.NumInProgress+m.Compact.NumInProgress+m.Table.ObsoleteCount == 0
+		return m.Flush.NumInProgress+m.Compact.NumInProgress+m.Table.ObsoleteCount+int64(m.BlobFiles.ObsoleteCount) == 0
 	}, time.Minute, time.Millisecond)
 }

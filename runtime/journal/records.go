@@ -13,8 +13,8 @@ import (
 )
 
 // The versions of the layout. A main file has the first for as long as it has no log store.
-// The raised one differs from those in nothing but its number: see [Store.Raise].
-const firstFormat, format, raisedFormat = 1, 2, 3
+// It gets the third from [Store.Raise], or before its log store may have blob files.
+const firstFormat, format, thirdFormat = 1, 2, 3
 
 // table names a bucket.
 type table string
@@ -35,6 +35,7 @@ const (
 	keyState  = "state"
 	keySeal   = "seal"
 	keyLogs   = "logs"
+	keyRaised = "raised"
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -194,6 +195,7 @@ func (s *Store) audit(tx *bolt.Tx) error {
 				return nil
 			}
 			found.add(sum)
+			s.raised = s.raised || t == tableMeta && string(key) == keyRaised
 			if t != tableSteps {
 				s.undivided = s.undivided || t == tableResults && keys.OfLog(string(key))
 				return nil
@@ -232,8 +234,8 @@ func (s *Store) checkLayout(tx *bolt.Tx) error {
 	if len(data) != len(number(format)) {
 		return damaged("it does not state its format")
 	}
-	if s.format = binary.BigEndian.Uint64(data); s.format < firstFormat || s.format > raisedFormat {
-		return fmt.Errorf("%w: it has format %d, but this version reads formats up to %d", ErrFormat, s.format, raisedFormat)
+	if s.format = binary.BigEndian.Uint64(data); s.format < firstFormat || s.format > thirdFormat {
+		return fmt.Errorf("%w: it has format %d, but this version reads formats up to %d", ErrFormat, s.format, thirdFormat)
 	}
 	for _, t := range tables {
 		if t.in(tx) == nil {

@@ -217,11 +217,12 @@ func TestASmallCommitIsOneSyncOfBlocksThatExist(t *testing.T) {
 	for commit(); s.logStore.stamps < 3; { // Memtables start small.
 		commit()
 	}
-	syncs, growths, last := disk.syncs.Load(), disk.growths.Load(), s.last
+	writes, syncs, growths, last := disk.writes.Load(), disk.syncs.Load(), disk.growths.Load(), s.last
 	for range commits {
 		commit()
 	}
 	require.EqualValues(t, commits, disk.syncs.Load()-syncs)
+	require.LessOrEqual(t, disk.writes.Load()-writes, int64(commits+commits*size/blockSize+commits*size/padding+3), "one more for each block and padding")
 	require.LessOrEqual(t, disk.growths.Load()-growths, int64(commits*size/padding+1))
 	require.Equal(t, last, s.last, "the main file is not written")
 }
