@@ -100,9 +100,11 @@ func Spawn(system *actor.ActorSystem, cfg Config) (*Process, error) {
 	if err != nil {
 		return nil, err
 	}
-	props := actor.PropsFromProducer(func() actor.Actor { return d }, supervisor.OwnGoroutine, supervisor.LockFree)
+	props := actor.PropsFromProducer(func() actor.Actor { return d }, supervisor.LockFree)
 	if cfg.Probe.Inline {
 		props.Configure(supervisor.Inline)
+	} else {
+		props.Configure(actor.WithDispatcher(newDispatcher(p.stopped)))
 	}
 	system.Root.Spawn(props)
 	select {

@@ -3,9 +3,11 @@ package records
 import (
 	"hash/crc32"
 	"math"
+	"slices"
 
 	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/internal/codec"
+	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -27,8 +29,12 @@ type Step struct {
 	// Random is the randomness that it drew.
 	Random []byte
 
+	// inputs, unless empty, begin with room for the other fields, so that they need not be copied.
 	inputs []byte
 }
+
+// headRoom is enough for a step that drew no randomness.
+const headRoom = 24
 
 // Checksum sums up what a scope has said.
 type Checksum uint32
@@ -50,7 +56,10 @@ func (s *Step) HasInputs() bool { return len(s.inputs) > 0 }
 
 // Add appends an input.
 func (s *Step) Add(in Input) {
-	s.inputs = append(s.inputs, in.Op, byte(in.Process))
+	if s.inputs == nil {
+		s.inputs = make([]byte, headRoom, 8*headRoom+len(in.Data))
+	}
+	s.inputs = append(lists.Grown(s.inputs, headRoom+len(in.Data)), in.Op, byte(in.Process))
 	if in.Op != 0 {
 		s.inputs = codec.AppendUint(s.inputs, in.Round)
 	}
@@ -70,9 +79,14 @@ func (s *Step) encode() []byte {
 	if s.Claimed {
 		claimed = 1
 	}
-	data := append(make([]byte, 0, 32+len(s.Random)+len(s.inputs)), byte(s.Rules), claimed, byte(s.Sponsor))
-	data = codec.AppendBytes(codec.AppendUint(codec.AppendUint(data, s.Shunned), s.Said), s.Random)
-	return append(data, s.inputs...)
+	head := append(make([]byte, 0, headRoom), byte(s.Rules), claimed, byte(s.Sponsor))
+	head = codec.AppendBytes(codec.AppendUint(codec.AppendUint(head, s.Shunned), s.Said), s.Random)
+	if !s.HasInputs() || len(head) > headRoom {
+		return slices.Concat(head, s.inputs[min(headRoom, len(s.inputs)):])
+	}
+	data := s.inputs[headRoom-len(head):]
+	copy(data, head)
+	return data
 }
 
 // DecodeStep reads a step and its inputs, whose ops go up to lastOp.

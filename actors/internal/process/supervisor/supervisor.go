@@ -18,13 +18,9 @@ import (
 	"github.com/shunbft/shun/messages"
 )
 
-// Neither dispatcher yields by the count of messages. An actor that gave up its core in
-// mid-turn would come back to a cold cache, and Go preempts it in any case.
 var (
-	// Inline runs an actor on its sender's goroutine.
+	// Inline runs an actor on its sender's goroutine, and never yields by the count of messages.
 	Inline = actor.WithDispatcher(actor.NewSynchronizedDispatcher(math.MaxInt))
-	// OwnGoroutine runs an actor on a goroutine of its own.
-	OwnGoroutine = actor.WithDispatcher(actor.NewDefaultDispatcher(math.MaxInt))
 	// LockFree is the cheaper mailbox both to make and to share.
 	LockFree = actor.WithMailbox(actor.UnboundedLockfree())
 )

@@ -5,6 +5,7 @@ import (
 	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/actors/internal/scopes/kinds"
 	"github.com/shunbft/shun/actors/internal/scopes/parts"
+	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -89,7 +90,7 @@ func (b *batch) Start() {
 func (b *batch) Perform(act kinds.Action) {
 	switch act.Op {
 	case kinds.OpAdd:
-		b.added, b.items = append(b.added, act.Data...), b.items+1
+		b.added, b.items = append(lists.Grown(b.added, len(act.Data)), act.Data...), b.items+1
 	case kinds.OpHoldEcho, kinds.OpReleaseEcho:
 		b.held = act.Op == kinds.OpHoldEcho
 		b.carrier().holdEcho(b.held)
