@@ -150,7 +150,7 @@ func replayCommand(s sim.Scenario) string {
 	return strings.Join(words, " ")
 }
 
-var plainWord = regexp.MustCompile(`^[\w,:.=-]+$`)
+var plainWord = regexp.MustCompile(`^[\w,:.=+/-]+$`)
 
 func shellQuote(word string) string {
 	if plainWord.MatchString(word) {

@@ -20,6 +20,7 @@ type logCmd struct {
 	Records    bool     `help:"Put records of the wire's and the store's into the entries."`
 	Rate       uint64   `placeholder:"BYTES" help:"What each member may append in a second. Needs --seed (default: no limit)."`
 	Limits     string   `placeholder:"NAME=N,…" help:"Shrink the log's limits, such as piece=64,retry-rows=2. Needs --seed."`
+	Changes    string   `placeholder:"MOVES,…" help:"Change the committee, such as add=4,add=5+remove=1/same: add=ID[:FAULT], remove=ID, sharing=NAME or same. A plus joins the moves of one change, and a slash parts two files that compete. Needs --seed."`
 	runFlags
 }
 
@@ -35,7 +36,12 @@ func (cmd *logCmd) Run(c console) error {
 	if err := s.Log.Limits.UnmarshalText([]byte(cmd.Limits)); err != nil {
 		return wrongf("--limits: %w", err)
 	}
+	if err := s.Log.Changes.UnmarshalText([]byte(cmd.Changes)); err != nil {
+		return wrongf("--changes: %w", err)
+	}
 	switch {
+	case cmd.Seed == nil && s.Log.Changes != sim.Changes{}:
+		return wrongf("--changes works only in the simulator: add --seed")
 	case cmd.LogVersion == 0:
 		return wrongf("--log-version is 0, but it must be 1 or 2")
 	case cmd.Seed == nil && (cmd.Rate > 0 || s.Log.Limits != sim.LogLimits{}):
@@ -58,6 +64,25 @@ func replayLog(o sim.LogOptions, add func(needed bool, flag, value string)) {
 	add(o.Records, "--records", noValue)
 	add(o.Rate > 0, "--rate", strconv.FormatUint(o.Rate, 10))
 	add(o.Limits != sim.LogLimits{}, "--limits", o.Limits.String())
+	add(o.Changes != sim.Changes{}, "--changes", o.Changes.String())
+}
+
+// eraSummary is the JSON of a [sim.Era].
+type eraSummary struct {
+	Members messages.Set   `json:"members"`
+	Last    messages.Index `json:"last"`
+	Epochs  int            `json:"epochs"`
+}
+
+func eraSummaries(r *sim.Result) (list []eraSummary) {
+	for _, era := range r.Eras {
+		list = append(list, eraSummary{messages.SetOf(era.Members...), era.Last, era.Result.Log.Epochs})
+	}
+	return list
+}
+
+func (e eraSummary) String() string {
+	return fmt.Sprintf("the members %v, for %s, up to entry %d", e.Members, count(e.Epochs, "epoch"), e.Last)
 }
 
 // logSummary is the JSON of a [sim.LogResult], or of the sum of many.

@@ -15,6 +15,7 @@ func TestTheFlagsOfALogComeBackInTheReplay(t *testing.T) {
 	for _, flags := range []string{
 		"--older 2,3 --count 2 --keep 1 --checkpoint 1 --retry 2 --uneven --lagging 1 --stopped 2",
 		"--log-version 2 --records --rate 900 --limits piece=1,retry-rows=2",
+		"--changes add=4:forger+sharing=direct/same,remove=4",
 	} {
 		command := "log -n 4 " + flags + " --seed 1 --schedule random"
 		var out bytes.Buffer
@@ -25,13 +26,16 @@ func TestTheFlagsOfALogComeBackInTheReplay(t *testing.T) {
 
 func TestWrongFlagsOfALog(t *testing.T) {
 	for flags, want := range map[string]string{
-		"--log-version 0":           "1 or 2",
-		"--log-version 3":           "1 or 2",
-		"--log-version 2 --older 1": "an older process",
-		"--rate 5":                  "add --seed",
-		"--limits piece=5":          "add --seed",
-		"--limits piece=0 --seed 1": "--limits",
-		"--stopped 5":               "--stopped",
+		"--log-version 0":             "1 or 2",
+		"--log-version 3":             "1 or 2",
+		"--log-version 2 --older 1":   "an older process",
+		"--rate 5":                    "add --seed",
+		"--limits piece=5":            "add --seed",
+		"--limits piece=0 --seed 1":   "--limits",
+		"--changes same":              "add --seed",
+		"--changes add --seed 1":      "--changes",
+		"--changes remove=5 --seed 1": "change 1: there is no member 5",
+		"--stopped 5":                 "--stopped",
 	} {
 		var out bytes.Buffer
 		assert.Equal(t, 2, run(console{t.Context(), &out, &out}, strings.Fields("log "+flags)), flags)
@@ -42,13 +46,13 @@ func TestWrongFlagsOfALog(t *testing.T) {
 func TestOnlyASweepOfEnoughLogsMustCrossEveryBoundary(t *testing.T) {
 	c, all := crossings{}, sim.Boundaries()
 	for _, boundary := range all[1:] {
-		c.add(&sim.Result{Crossed: map[string]int{boundary: 7}})
+		c.add(logGoal(), &sim.Result{Crossed: map[string]int{boundary: 7}})
 	}
 	assert.Equal(t, 1, c[all[1]], "it counts runs")
-	require.NoError(t, c.check(enoughLogs-1))
-	require.ErrorContains(t, c.check(enoughLogs), "boundaries: "+all[0])
-	c.add(&sim.Result{Crossed: map[string]int{all[0]: 1}})
-	assert.NoError(t, c.check(enoughLogs))
+	require.NoError(t, c.check(logGoal(), enoughLogs-1))
+	require.ErrorContains(t, c.check(logGoal(), enoughLogs), "boundaries: "+all[0])
+	c.add(logGoal(), &sim.Result{Crossed: map[string]int{all[0]: 1}})
+	assert.NoError(t, c.check(logGoal(), enoughLogs))
 }
 
 // CI sweeps seeds 1 to 1,000.

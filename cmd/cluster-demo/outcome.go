@@ -33,6 +33,7 @@ type summary struct {
 	Outputs  map[messages.ID][]output `json:"outputs"`
 	Subsets  []subsetSummary          `json:"subsets,omitempty"`
 	Log      logSummary               `json:"log,omitzero"`
+	Eras     []eraSummary             `json:"eras,omitempty"`
 	Crossed  map[string]int           `json:"crossed,omitempty"`
 	Mishaps  mishapSummary            `json:"mishaps,omitzero"`
 	Checks   []checkSummary           `json:"checks"`
@@ -142,7 +143,7 @@ func (o outcome) summary() summary {
 	sum := summary{
 		Protocol: s.Protocol, N: s.Committee.N, T: s.Committee.T, Sharing: s.Sharing.String(), Faulty: s.Faulty(), OK: r.Err() == nil,
 		Outputs: map[messages.ID][]output{}, Subsets: o.subsets(), Log: logSummary(r.Log), Mishaps: mishapSummary(r.Mishaps), Shunned: [][2]int{},
-		Crossed: r.Crossed, Rounds: r.Rounds, Coins: r.Coins, Spoiled: len(r.Spoiled),
+		Eras: eraSummaries(r), Crossed: r.Crossed, Rounds: r.Rounds, Coins: r.Coins, Spoiled: len(r.Spoiled),
 		Messages: r.Messages, Bytes: r.Bytes, Actors: r.Actors, ElapsedMS: milliseconds(r.Elapsed),
 	}
 	for id, replies := range r.Outputs {
@@ -191,6 +192,9 @@ func (o outcome) print(w io.Writer) {
 		last := subsets[len(subsets)-1]
 		row("subset", "%v in the last instance; backed by t+1: %t", messages.SetOf(slices.Collect(maps.Keys(last.Values))...), last.Backed)
 	}
+	for i, era := range eraSummaries(r) {
+		row(fmt.Sprint("era ", i+1), "%v", era)
+	}
 	if s.Protocol == sim.Log {
 		row("log", "%s", logSummary(r.Log).epochs())
 		row("", "%s", logSummary(r.Log).catchingUp())
@@ -206,7 +210,7 @@ func (o outcome) print(w io.Writer) {
 	} else if len(r.Spoiled) > 0 {
 		row("spoiled", "%s", count(len(r.Spoiled), "sharing"))
 	}
-	for liar := range s.Committee.Everyone().All() {
+	for liar := range messages.CommitteeOf(messages.MaxProcesses).Everyone().All() { // a change may bring any id
 		if by := shunners(r, liar); by != 0 {
 			row("shunned", "process %d, by %s", liar, listOf(by))
 		}
@@ -231,7 +235,11 @@ func (o outcome) print(w io.Writer) {
 
 func printOutputs(w io.Writer, s sim.Scenario, r *sim.Result) {
 	const most = 40
-	for id := range s.Committee.Everyone().All() {
+	ids, noun := slices.Collect(s.Committee.Everyone().All()), "process"
+	if len(r.Eras) > 0 {
+		ids, noun = r.Eras[len(r.Eras)-1].Members, "member"
+	}
+	for _, id := range ids {
 		var words []string
 		for _, o := range outputs(r.Outputs[id]) {
 			if len(words) == most {
@@ -240,10 +248,12 @@ func printOutputs(w io.Writer, s sim.Scenario, r *sim.Result) {
 			}
 			words = append(words, o.String())
 		}
-		if fault, faulty := s.Faults[id]; faulty {
-			words = []string{"(faulty: " + fault.Name + ")"}
+		if _, honest := r.Outputs[id]; !honest && len(r.Eras) > 0 {
+			words = []string{"(faulty)"}
+		} else if !honest {
+			words = []string{"(faulty: " + s.Faults[id].Name + ")"}
 		}
-		fmt.Fprintf(w, "  process %-*d  %s\n", len(strconv.Itoa(s.Committee.N)), id, cmp.Or(strings.Join(words, " "), "(no output)"))
+		fmt.Fprintf(w, "  %s %-*d  %s\n", noun, len(strconv.Itoa(int(ids[len(ids)-1]))), id, cmp.Or(strings.Join(words, " "), "(no output)"))
 	}
 }
 

@@ -20,6 +20,7 @@ type sweepCmd struct {
 	Seed     uint64        `default:"1" help:"Seed of the first run; the others count up from it."`
 	Protocol *sim.Protocol `enum:"agree,value,coin,share,broadcast,log" placeholder:"NAME" help:"Draw only this protocol: ${enum}."`
 	Sharing  *string       `enum:"paper,direct" placeholder:"NAME" help:"Draw only this sharing: ${enum}."`
+	Changes  bool          `help:"Draw only logs whose committee changes. No other sweep draws any."`
 	Timeout  time.Duration `placeholder:"D" help:"Give up after this long, such as 10m (default: never)."`
 	JSON     bool          `help:"Print one JSON object."`
 }
@@ -41,6 +42,9 @@ type sweepSummary struct {
 	// LogVersions counts the logs of each version, and Crossed those that reached each boundary.
 	LogVersions map[messages.LogVersion]int `json:"log_versions,omitempty"`
 	Crossed     crossings                   `json:"crossed,omitempty"`
+	goal        goal
+	// Changes counts those of committee that came about.
+	Changes int `json:"changes,omitempty"`
 	// Odds counts, for each n, how the coins of the coin runs fell.
 	Odds map[int]*odds `json:"odds"`
 	// Sharings holds the coins' figures again, for each sharing and n.
@@ -66,8 +70,10 @@ func (cmd *sweepCmd) Run(c console) error {
 		return wrongf("%d runs from --seed %d pass the largest seed", cmd.Runs, cmd.Seed)
 	case cmd.Timeout < 0:
 		return wrongf("--timeout is %v, but it cannot be negative", cmd.Timeout)
+	case cmd.Changes && cmd.Protocol != nil && *cmd.Protocol != sim.Log:
+		return wrongf("--changes draws only logs, and not %s", *cmd.Protocol)
 	}
-	var filter sim.Filter
+	filter := sim.Filter{Changes: cmd.Changes}
 	if cmd.Protocol != nil {
 		filter.Protocol = *cmd.Protocol
 	}
@@ -85,7 +91,10 @@ func (cmd *sweepCmd) Run(c console) error {
 	sum := sweepSummary{
 		Failures: []string{}, Protocols: map[sim.Protocol]int{}, Sizes: map[int]int{},
 		Odds: map[int]*odds{}, Sharings: map[string]map[int]*coinTally{},
-		LogVersions: map[messages.LogVersion]int{}, Crossed: crossings{},
+		LogVersions: map[messages.LogVersion]int{}, Crossed: crossings{}, goal: logGoal(),
+	}
+	if cmd.Changes {
+		sum.goal = changeGoal()
 	}
 	began, meter := time.Now(), newMeter(c.stderr, "runs")
 	failures, finished := filter.Sweep(ctx, cmd.Seed, cmd.Runs, func(s sim.Scenario, r *sim.Result) {
@@ -100,7 +109,7 @@ func (cmd *sweepCmd) Run(c console) error {
 		sum.Failures = append(sum.Failures, replayCommand(f.Scenario))
 		errs = append(errs, fmt.Errorf("seed %d: %w", f.Scenario.Seed, f.Err))
 	}
-	errs = append(errs, sum.Crossed.check(sum.Protocols[sim.Log]))
+	errs = append(errs, sum.Crossed.check(sum.goal, sum.Protocols[sim.Log]))
 	sum.shrink(ctx, failures)
 	if finished < cmd.Runs {
 		errs = append(errs, fmt.Errorf("only %d of %d runs finished: %w", finished, cmd.Runs, context.Cause(ctx)))
@@ -133,7 +142,8 @@ func (sum *sweepSummary) add(s sim.Scenario, r *sim.Result) {
 	if s.Protocol == sim.Log {
 		sum.Log.add(r.Log)
 		sum.LogVersions[max(s.Log.Version, 1)]++
-		sum.Crossed.add(r)
+		sum.Crossed.add(sum.goal, r)
+		sum.Changes += max(len(r.Eras)-1, 0)
 	}
 	sum.Mishaps.add(r.Mishaps)
 	sharing := s.Sharing.String()
@@ -159,17 +169,23 @@ func (sum *sweepSummary) print(w io.Writer) {
 		fmt.Fprintf(w, "  %-10s %s\n", protocol, count(sum.Protocols[protocol], "run"))
 	}
 	fmt.Fprintln(w)
-	printTallies(w, sum.Sharings)
-	fmt.Fprintf(w, "\n%d steps, %s, %d rounds or sharings spoiled, %s\n",
+	if sum.Changes == 0 {
+		printTallies(w, sum.Sharings)
+		fmt.Fprintln(w)
+	}
+	fmt.Fprintf(w, "%d steps, %s, %d rounds or sharings spoiled, %s\n",
 		sum.Steps, count(sum.Coins, "coin round"), sum.Spoiled, count(sum.Shunnings, "shunning"))
 	if sum.Log.Epochs > 0 {
 		fmt.Fprintf(w, "In the logs, %d of version 1 and %d of version 2: %s; %s\n", sum.LogVersions[1], sum.LogVersions[2], sum.Log.epochs(), sum.Log.catchingUp())
+	}
+	if sum.Changes > 0 {
+		fmt.Fprintf(w, "They went through %s of committee, and each is counted by its first version\n", count(sum.Changes, "change"))
 	}
 	if sum.Mishaps != (mishapSummary{}) {
 		fmt.Fprintf(w, "Mishaps: %v\n", sum.Mishaps)
 	}
 	if logs := sum.Protocols[sim.Log]; logs > 0 {
-		sum.Crossed.print(w, logs)
+		sum.Crossed.print(w, sum.goal, logs)
 	}
 	for _, f := range sum.Shrunk {
 		fmt.Fprintf(w, "\nSeed %d, shrunk, fails %s: %s\n%s\n", f.Seed, f.Check, f.Error, f.Replay)

@@ -28,6 +28,15 @@ func propose(file clusterfile.File) proposal { return proposal{file, file.Digest
 type approval struct {
 	proposal
 	released bool
+	// signed is made once, since every word has it.
+	signed notes.SignedApproval
+}
+
+func (m *Machine) sign(a *approval) notes.SignedApproval {
+	if a.signed.Signatures == nil {
+		a.signed = notes.Sign(m.committee().Approval(a.digest), m.signer())
+	}
+	return a.signed
 }
 
 func (m *Machine) approvalOf(digest notes.Digest) int {
@@ -111,9 +120,11 @@ func (m *Machine) release() {
 // signatures returns those that have been released for a file.
 func (m *Machine) signatures(digest notes.Digest) notes.SignedApproval {
 	c := m.committee()
-	all := notes.SignedApproval{Statement: c.Approval(digest)}
+	var all notes.SignedApproval
 	if at := m.approvalOf(digest); at >= 0 && m.approvals[at].released {
-		all = notes.Sign(all.Statement, m.signer())
+		all = m.sign(&m.approvals[at])
+	} else {
+		all.Statement = c.Approval(digest)
 	}
 	for _, member := range c.Members {
 		for _, a := range m.peer(member.Key).approvals {

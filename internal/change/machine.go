@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 
 	"github.com/shunbft/shun/internal/clusterfile"
@@ -101,7 +102,7 @@ func (m *Machine) File(era uint64) (clusterfile.File, bool) {
 		return clusterfile.File{}, false
 	}
 	f := m.file(era)
-	if f.Signers().Hash() == m.given.file.Signers().Hash() {
+	if era == max(m.given.file.Era, 1) && reflect.DeepEqual(f.Signers(), m.given.file.Signers()) {
 		return m.given.file, true
 	}
 	if era == m.base.Era { // it stood under [follows], which has neither

@@ -72,7 +72,7 @@ func (s *stored) decode(data []byte) error {
 		if err != nil {
 			return err
 		}
-		s.approvals = append(s.approvals, approval{propose(file), r.Byte() == 1})
+		s.approvals = append(s.approvals, approval{proposal: propose(file), released: r.Byte() == 1})
 	}
 	return r.Err()
 }

@@ -39,9 +39,9 @@ func (m *Machine) wordFor(to Key) word {
 	w := word{first: m.base.Era, era: m.Latest(), reported: m.reported, has: m.has()}
 	p, last := m.peer(to), m.lastEra[to]
 	if m.isMember(to) && cmp.Or(p.era, w.era) == w.era {
-		for _, a := range m.approvals {
+		for i, a := range m.approvals {
 			if a.released {
-				w.approvals = append(w.approvals, notes.Sign(m.committee().Approval(a.digest), m.signer()).Text())
+				w.approvals = append(w.approvals, m.sign(&m.approvals[i]).Text())
 			}
 		}
 		if m.end != nil {

@@ -75,6 +75,12 @@ func (h *history) judge(r *Result) {
 	r.Outputs = map[messages.ID][]messages.Reply{}
 	for id := range h.honest.All() {
 		r.Outputs[id] = h.outputs(id)
+	}
+	h.figures(r)
+}
+
+func (h *history) figures(r *Result) {
+	for id := range h.honest.All() {
 		for liar := range h.ends[id-1].status.Shunned.All() {
 			r.Shunned = append(r.Shunned, Shunning{id, liar})
 		}
@@ -90,7 +96,7 @@ func (h *history) judge(r *Result) {
 
 func (h *history) outputs(id messages.ID) []messages.Reply {
 	if h.Protocol == Log {
-		return h.log.outputs(id)
+		return asOutputs(h.log.read[id-1])
 	}
 	outputs := h.ends[id-1].outputs
 	outputs = outputs[:min(len(outputs), h.plan.own)]

@@ -50,7 +50,7 @@ func (h *history) served(from messages.ID, p *wire.Packet) {
 	size, pieces := 0, p.Page.Pieces
 	for i, piece := range pieces {
 		size += len(piece)
-		h.log.stored(from, recordID{p.Page.Checkpoint, p.Page.From + uint64(i)}, piece)
+		h.log.stored(from, recordID{p.Page.Checkpoint != 0, p.Page.Checkpoint, p.Page.From + uint64(i)}, piece)
 	}
 	if len(pieces) > 1 && (size > l.PageBytes || len(pieces) > l.PagePieces) {
 		h.log.exceeded("process %d sent a page of %d pieces and %d bytes", from, len(pieces), size)

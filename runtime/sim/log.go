@@ -32,6 +32,10 @@ type LogOptions struct {
 	// It is for [Run] alone, and so is Limits.
 	Rate   uint64
 	Limits LogLimits
+
+	// Changes, which are for [Run] alone, take the log from one committee to the next. Each member then
+	// appends up to Count entries in each later era, and a late one sleeps from some moment until all else is at rest.
+	Changes Changes
 }
 
 // LogResult counts what the honest processes did in a run of [Log].
@@ -63,7 +67,7 @@ func (h *harness) logConfig(id messages.ID) messages.LogConfig {
 // the limits of a turn show only in commits.
 func (s Scenario) journalled() bool {
 	l := s.Log.Limits.of
-	return s.Mishaps.Restarts > 0 || s.Log.Rate > 0 || l.TurnBytes > 0 || l.TurnKeys > 0
+	return s.Mishaps.Restarts > 0 || s.Log.Rate > 0 || l.TurnBytes > 0 || l.TurnKeys > 0 || s.changes()
 }
 
 // maxEntries is the most that each process may append.

@@ -151,8 +151,7 @@ func (l *logHistory) forgot(id messages.ID, scope messages.Scope) bool {
 		origin > 0 && int(origin) <= len(last.Cut) && number <= last.Cut[origin-1]
 }
 
-func (l *logHistory) outputs(id messages.ID) []messages.Reply {
-	read := l.read[id-1]
+func asOutputs(read []messages.Entry) []messages.Reply {
 	outputs := make([]messages.Reply, len(read))
 	for i, e := range read {
 		outputs[i] = messages.Entries{Entries: read[i : i+1 : i+1], Next: e.Index + 1}

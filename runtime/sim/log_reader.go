@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/shunbft/shun/internal/codec"
 	"github.com/shunbft/shun/internal/workload"
 	"github.com/shunbft/shun/messages"
 )
@@ -80,21 +79,20 @@ func (h *harness) apply(id messages.ID, entries []messages.Entry) {
 	h.history.log.read[id-1] = append(h.history.log.read[id-1], entries...)
 	if c := &h.logCallers[id-1]; h.Log.Keep > 0 {
 		for _, e := range entries {
-			c.snapshot = codec.AppendBytes(append(codec.AppendUint(c.snapshot, e.Index), byte(e.Origin)), e.Value)
+			c.snapshot = appendEntry(c.snapshot, e)
 		}
 	}
 }
 
 // restore takes from a snapshot the entries that were trimmed before they were read.
 func (h *harness) restore(id messages.ID, checkpoint messages.Checkpoint) {
-	c, r := &h.logCallers[id-1], codec.NewReader(checkpoint.Snapshot)
+	c := &h.logCallers[id-1]
 	if checkpoint.Index < c.next {
 		h.history.failed(id, fmt.Errorf("entry %d is trimmed, but the latest checkpoint is at %d", c.next, checkpoint.Index))
 		return
 	}
-	for r.More() {
-		e := messages.Entry{Index: messages.Index(r.Uint()), Origin: messages.ID(r.Byte()), Value: r.Bytes("an entry", messages.MaxPayload)}
-		if r.Err() == nil && e.Index >= c.next {
+	for _, e := range entriesOf(checkpoint.Snapshot) {
+		if e.Index >= c.next {
 			h.apply(id, []messages.Entry{e})
 		}
 	}

@@ -12,14 +12,15 @@ import (
 	"github.com/shunbft/shun/messages/wire"
 )
 
-// recordID names a piece, or with an epoch, a chunk of its checkpoint.
+// recordID names a piece, or a chunk of an epoch's checkpoint. That of epoch 0 is the log's start.
 type recordID struct {
+	chunk      bool
 	checkpoint wire.Epoch
 	number     uint64
 }
 
 func (id recordID) String() string {
-	if id.checkpoint == 0 {
+	if !id.chunk {
 		return fmt.Sprintf("piece %d", id.number)
 	}
 	return fmt.Sprintf("chunk %d of checkpoint %d", id.number, id.checkpoint)
@@ -51,7 +52,7 @@ func compareCopy[K comparable](s *logStores, copies map[K]firstCopy, key K, name
 }
 
 func (s *logStores) stored(at messages.ID, id recordID, data []byte) {
-	if compareCopy(s, s.records, id, id.String, at, data); id.checkpoint == 0 {
+	if compareCopy(s, s.records, id, id.String, at, data); !id.chunk {
 		s.lastPiece = s.records[id].data
 	}
 }
@@ -73,7 +74,7 @@ func parseRecord(key string) (id recordID, ok bool) {
 	case len(key) == 9 && key[0] == 'p':
 		return recordID{number: number(1)}, true
 	case len(key) == 17 && key[0] == 'c':
-		return recordID{wire.Epoch(number(1)), number(9)}, number(1) < firstDownload
+		return recordID{true, wire.Epoch(number(1)), number(9)}, number(1) < firstDownload
 	}
 	return id, false
 }

@@ -125,6 +125,8 @@ func (s *simulation) hand(m *Mail) {
 	switch {
 	case m.request != nil:
 		s.submit(m.to, m.request)
+	case m.call != nil:
+		m.call()
 	case m.timer != nil:
 		m.timer.runOut()
 	case m.resync != 0:

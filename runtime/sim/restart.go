@@ -54,6 +54,7 @@ type life struct {
 	simulation *simulation
 	id         messages.ID
 
+	reborn            bool // it is not the first
 	attached, crashed bool
 	putOff            bool          // it has changes that wait for a commit
 	unsent            int           // the percentage of its mail under way that its crash loses
@@ -94,7 +95,7 @@ func (s *simulation) newLife(id messages.ID) *life {
 		return nil
 	}
 	if last := s.lives[id-1]; last != nil {
-		return &life{disk: last.disk, simulation: s, id: id}
+		return &life{disk: last.disk, simulation: s, id: id, reborn: true}
 	}
 	return &life{disk: &disk{steps: map[string][]dmm.Entry{}, results: map[string][]byte{}}, simulation: s, id: id}
 }
@@ -115,7 +116,7 @@ func (l *life) Commit(b dmm.Batch) error {
 	if l.crashed { // at a timer, earlier in this burst
 		return errCrash
 	}
-	crashes := &l.simulation.crashes
+	crashes := l.simulation.crashes
 	crash := crashes.due()
 	if l.putOff = false; !crash || crashes.fate.IntN(2) == 0 {
 		l.write(b)
@@ -131,10 +132,15 @@ func (l *life) Commit(b dmm.Batch) error {
 
 func (l *life) crash() {
 	s := l.simulation
-	l.crashed, l.unsent = true, oneOf(s.crashes.fate, 0, 50, 100, 100)
+	l.end()
 	s.crashes.left--
 	s.planCrash()
-	s.chores.add(func() { s.restart(l) })
+	s.chores.add(func() { s.onCrash(l) })
+}
+
+// end silences the process, and decides how much of its mail is lost.
+func (l *life) end() {
+	l.crashed, l.unsent = true, oneOf(l.simulation.crashes.fate, 0, 50, 100, 100)
 }
 
 // trace keeps from the checkers what a replay repeats, and for now what may yet be undone.

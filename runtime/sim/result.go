@@ -34,6 +34,8 @@ type Result struct {
 	Log LogResult
 	// Crossed counts how often honest processes reached each of a log's [Boundaries].
 	Crossed map[string]int
+	// Eras has one for each committee, if there were [Changes]. Outputs are then those of the last one's members.
+	Eras []Era
 	// Mishaps counts those that happened.
 	Mishaps MishapCounts
 
@@ -47,6 +49,16 @@ type Result struct {
 	// identifies them and their order.
 	Steps  int64
 	Digest string
+}
+
+// Era is one committee's part of a log.
+type Era struct {
+	// Members are by rising id.
+	Members []messages.ID
+	// Last is the index that it got to.
+	Last messages.Index
+	// Result has its own figures, and no outputs or checks. In it, process i is the i-th of the members.
+	Result *Result
 }
 
 // Check is the verdict on one property.

@@ -20,17 +20,23 @@ import (
 // Run simulates a scenario. It returns an error only if the scenario is invalid:
 // a property that fails, or a run that ctx cuts short, is in [Result.Checks].
 func Run(ctx context.Context, s Scenario) (*Result, error) {
+	if s.changes() {
+		return playChanges(ctx, s)
+	}
 	return play(ctx, s, newSimulation)
 }
 
 // RunLive is [Run] on real goroutines, with secrets from crypto/rand. It ignores
-// the schedule, takes no mishaps, rate or limits, and cannot be repeated exactly.
+// the schedule, takes no mishaps, rate, limits or changes, and cannot be repeated exactly.
 func RunLive(ctx context.Context, s Scenario) (*Result, error) {
 	if s.Mishaps != (Mishaps{}) {
 		return nil, invalid("mishaps happen only in the simulator")
 	}
 	if s.Log.Rate > 0 || s.Log.Limits != (LogLimits{}) {
 		return nil, invalid("a log has a rate or other limits only in the simulator")
+	}
+	if s.changes() {
+		return nil, invalid("a committee changes only in the simulator")
 	}
 	return play(ctx, s, newLive)
 }
@@ -68,7 +74,8 @@ type harness struct {
 	shared     map[messages.Scope]int // the outputs that all honest callers have
 	resting    []messages.ID          // callers that go on when nothing is left to deliver
 
-	readersHurry bool // none lags or stops any more
+	readersHurry bool              // none lags or stops any more
+	endsLog      func([]byte) bool // nil unless the committee changes
 
 	bundles bundles
 	history *history
@@ -170,7 +177,7 @@ func (h *harness) spawn(id messages.ID) error {
 	h.lives[id-1] = life
 	cfg := dmm.Config{
 		Self: id, Committee: h.Committee, Coins: h.Coins, Sharing: h.Sharing, Link: link{h, id, life}, Colocated: true,
-		Probe: h.engine.hooks(id), GoroutinePerActor: h.goroutinePerActor,
+		Probe: h.engine.hooks(id), GoroutinePerActor: h.goroutinePerActor, EndsLog: h.endsLog,
 	}
 	cfg.Probe.Trace = func(e probe.Event) { h.chores.add(func() { h.observe(e) }) }
 	cfg.Probe.FirstRules, cfg.Probe.Sessions, cfg.Probe.Lobby = h.firstRules.Has(id), probe.WantsSessions(h.watcher), h.Mishaps.Lobby
@@ -221,10 +228,7 @@ func (h *harness) observe(e probe.Event) {
 func (h *harness) inspect() {
 	for id := range h.Committee.Everyone().All() {
 		status, err := h.status(id)
-		sum, spawned := &h.result.Actors, status.Counters.Spawned
-		sum.RB, sum.MWSVSS, sum.SVSS = sum.RB+spawned.RB, sum.MWSVSS+spawned.MWSVSS, sum.SVSS+spawned.SVSS
-		sum.Coin, sum.BA, sum.Subset = sum.Coin+spawned.Coin, sum.BA+spawned.BA, sum.Subset+spawned.Subset
-		sum.Epoch += spawned.Epoch
+		addActors(&h.result.Actors, status.Counters.Spawned)
 		if h.honest.Has(id) {
 			h.history.ends[id-1] = ending{status: status, err: err, outputs: h.callers[id-1].outputs, started: h.callers[id-1].started}
 		}
@@ -243,6 +247,12 @@ func (h *harness) inspect() {
 		end.afterClosing, err = h.status(id)
 		end.err = errors.Join(end.err, err)
 	}
+}
+
+func addActors(sum *messages.ActorCounts, more messages.ActorCounts) {
+	sum.RB, sum.MWSVSS, sum.SVSS = sum.RB+more.RB, sum.MWSVSS+more.MWSVSS, sum.SVSS+more.SVSS
+	sum.Coin, sum.BA, sum.Subset = sum.Coin+more.Coin, sum.BA+more.BA, sum.Subset+more.Subset
+	sum.Epoch += more.Epoch
 }
 
 func (h *harness) status(id messages.ID) (messages.Status, error) {
@@ -273,6 +283,10 @@ const (
 	streamCrashes
 	streamLogCaller
 	streamLogWorld
+	streamChangeDraw
+	streamChanges
+	streamEra
+	streamMember
 )
 
 func seeded(seed uint64, stream byte, id messages.ID) *rand.ChaCha8 {

@@ -107,7 +107,7 @@ func (s Scenario) Validate() error {
 	if err := cmp.Or(s.validateInputs(), s.validateLog(), s.validateCallers(), s.Mishaps.validate()); err != nil {
 		return err
 	}
-	return s.validateSize()
+	return cmp.Or(s.validateSize(), s.validateChanges())
 }
 
 func (s Scenario) maxCount() int {

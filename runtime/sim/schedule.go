@@ -93,6 +93,7 @@ type content struct {
 	data     []byte
 	checksum uint32
 	request  messages.Request
+	call     func() // makes a request
 	resync   messages.ID
 	timer    *timer
 

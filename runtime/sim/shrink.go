@@ -70,6 +70,9 @@ func (s Scenario) smaller() (list []Scenario) {
 	for n := 4; n < s.Committee.N; n++ {
 		try(true, func(next *Scenario) { next.resize(n) })
 	}
+	for _, changes := range s.Log.Changes.smaller() {
+		try(true, func(next *Scenario) { next.Log.Changes = changes })
+	}
 	lower(1, func(s *Scenario) *int { return &s.Count })
 	for i := range s.Callers.Beside {
 		try(true, func(next *Scenario) { next.Callers.Beside = slices.Delete(slices.Clone(s.Callers.Beside), i, i+1) })

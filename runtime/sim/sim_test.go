@@ -79,7 +79,7 @@ func TestEverySizeLive(t *testing.T) {
 }
 
 func TestEveryFaultLive(t *testing.T) {
-	for i, fault := range Faults() {
+	for i, fault := range slices.Concat(generalFaults, logFaults) {
 		for _, protocol := range protocols {
 			if protocol != Log && i >= len(generalFaults) {
 				continue
@@ -117,11 +117,11 @@ func TestDrawCoversEverything(t *testing.T) {
 		}
 	}
 	const sizes, sharings = 6, 2
-	assert.Len(t, seen, len(protocols)+len(schedules)+len(faults)+sizes+sharings)
+	assert.Len(t, seen, len(protocols)+len(schedules)+len(generalFaults)+len(logFaults)+sizes+sharings)
 }
 
 func TestTheSameSeedGivesTheSameRun(t *testing.T) {
-	for i, fault := range Faults() {
+	for i, fault := range slices.Concat(generalFaults, logFaults) {
 		t.Run(fault.Name, func(t *testing.T) {
 			t.Parallel()
 			s := scenario(protocols[i%3], 4, fault)

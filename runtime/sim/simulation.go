@@ -25,21 +25,57 @@ type simulation struct {
 	scheduler Scheduler
 	pending   int
 	random    []*rand.ChaCha8 // by process; a restart does not rewind it
-	crashes   crashes
+	crashes   *crashes
+	onCrash   func(*life)
 	links
+	*trail
 
-	steps, honestSteps int64
-	digest             hash.Hash
+	// Mail for absent processes is parked. There are some only if the committee changes.
+	absent messages.Set
+	parked []*Mail
 
 	packet wire.Packet
 	cut    map[*byte][]*content // this step's packets, which recipients often share
 }
 
+// trail counts and identifies a run's steps.
+type trail struct {
+	steps, honestSteps int64
+	digest             hash.Hash
+}
+
+func newTrail() *trail { return &trail{digest: sha256.New()} }
+
+func (t *trail) note(from, to messages.ID, checksum uint32, honest bool) {
+	if t.steps++; honest {
+		t.honestSteps++
+	}
+	record := [6]byte{byte(from), byte(to)}
+	binary.LittleEndian.PutUint32(record[2:], checksum)
+	t.digest.Write(record[:])
+}
+
+func (t *trail) sign(r *Result) {
+	r.Steps, r.Digest = t.steps, hex.EncodeToString(t.digest.Sum(nil)[:16])
+}
+
+// overrun returns an error if a run is to end short.
+func (t *trail) overrun(ctx context.Context, picks int, limit int64) error {
+	if picks%256 == 0 && ctx.Err() != nil {
+		return fmt.Errorf("the run was cut short: %w", context.Cause(ctx))
+	}
+	if t.honestSteps >= limit {
+		return fmt.Errorf("the run reached its limit of %d steps", limit)
+	}
+	return nil
+}
+
 func newSimulation(h *harness) engine {
-	s := &simulation{harness: h, digest: sha256.New(), cut: map[*byte][]*content{}}
+	s := &simulation{harness: h, trail: newTrail(), cut: map[*byte][]*content{}}
+	s.onCrash = s.restart
 	s.view = &View{Committee: h.Committee, Faulty: h.faulty, Rand: rand.New(seeded(h.Seed, streamScheduler, 0)), harness: h}
 	s.links = links{luck: rand.New(seeded(h.Seed, streamLinks, 0)), resyncing: make([]messages.Set, h.Committee.N)}
-	s.crashes = crashes{fate: rand.New(seeded(h.Seed, streamCrashes, 0)), left: h.Mishaps.Restarts}
+	s.crashes = &crashes{fate: rand.New(seeded(h.Seed, streamCrashes, 0)), left: h.Mishaps.Restarts}
 	s.planCrash()
 	for id := range h.Committee.Everyone().All() {
 		s.random = append(s.random, seeded(s.Seed, streamProcess, id))
@@ -59,10 +95,6 @@ func (s *simulation) hooks(id messages.ID) probe.Hooks {
 func (s *simulation) calm() { s.crashes.left = 0 }
 
 func (s *simulation) now() int64 { return s.steps }
-
-func (s *simulation) sign(r *Result) {
-	r.Steps, r.Digest = s.steps, hex.EncodeToString(s.digest.Sum(nil)[:16])
-}
 
 func (s *simulation) call(id messages.ID, request messages.Request) {
 	s.add(&Mail{from: id, to: id, content: &content{request: request}})
@@ -148,11 +180,8 @@ func (s *simulation) settle(ctx context.Context) error {
 		if s.pending == 0 {
 			return nil
 		}
-		if picks%256 == 0 && ctx.Err() != nil {
-			return fmt.Errorf("the run was cut short: %w", context.Cause(ctx))
-		}
-		if s.honestSteps >= limit {
-			return fmt.Errorf("the run reached its limit of %d steps", limit)
+		if err := s.overrun(ctx, picks, limit); err != nil {
+			return err
 		}
 		if err := s.pick(); err != nil {
 			return err
@@ -176,9 +205,12 @@ func (s *simulation) pick() error {
 		case m.simulation != s || m.waiting != m:
 			return errors.New("the scheduler returned mail that was not waiting")
 		}
-		if s.step(m); s.lost(m) {
+		switch s.step(m); {
+		case s.lost(m):
 			s.result.Mishaps.Lost++
-		} else {
+		case s.absent.Has(m.to):
+			s.parked = append(s.parked, m)
+		default:
 			s.burst = append(s.burst, m)
 		}
 	}
@@ -188,11 +220,5 @@ func (s *simulation) pick() error {
 func (s *simulation) step(m *Mail) {
 	m.waiting = nil
 	s.pending--
-	s.steps++
-	if s.honest.Has(m.from) {
-		s.honestSteps++
-	}
-	record := [6]byte{byte(m.from), byte(m.to)}
-	binary.LittleEndian.PutUint32(record[2:], m.checksum)
-	s.digest.Write(record[:])
+	s.note(m.from, m.to, m.checksum, s.honest.Has(m.from))
 }

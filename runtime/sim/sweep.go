@@ -23,10 +23,15 @@ func Draw(seed uint64) Scenario { return Filter{}.Draw(seed) }
 type Filter struct {
 	Protocol Protocol
 	Sharing  *messages.SharingScheme
+	// Changes draws only logs whose committee changes, whatever the protocol. No other filter draws any.
+	Changes bool
 }
 
 // Draw is [Draw], within the filter.
 func (f Filter) Draw(seed uint64) Scenario {
+	if f.Changes {
+		return drawChanges(seed, f.Sharing)
+	}
 	s, r := draw(f.Protocol, seed), rand.New(seeded(seed, streamSharing, 0))
 	if r.IntN(5) < 3 {
 		s.Sharing = messages.SharingDirect

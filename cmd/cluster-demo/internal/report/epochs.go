@@ -1,6 +1,8 @@
 package report
 
 import (
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -85,18 +87,21 @@ func (r *Recorder) vectorText(data []byte) string {
 // finishEpochs lists each epoch's entries, and drops those in which no honest process took
 // a step: a faulty one can name any.
 func (r *Recorder) finishEpochs(result *sim.Result) {
-	var log []messages.Reply
-	for _, outputs := range result.Outputs {
-		if len(outputs) > len(log) {
-			log = outputs
+	log := map[messages.Index][]byte{}
+	for _, id := range slices.Sorted(maps.Keys(result.Outputs)) {
+		for _, output := range result.Outputs[id] {
+			entry := output.(messages.Entries).Entries[0]
+			log[entry.Index] = entry.Value
 		}
 	}
 	for number, in := range r.archive.instances {
 		if in.Parts[0] == nil || !r.honestStep(in.Parts[0]) {
 			delete(r.archive.instances, number)
 		} else if e := in.Epoch; e != nil {
-			for i := e.Before; i < min(e.Index, e.Before+shownEntries, messages.Index(len(log))); i++ {
-				e.Entries = append(e.Entries, quote(log[i].(messages.Entries).Entries[0].Value))
+			for i := e.Before + 1; i <= min(e.Index, e.Before+shownEntries); i++ {
+				if value, read := log[i]; read {
+					e.Entries = append(e.Entries, quote(value))
+				}
 			}
 		}
 	}

@@ -45,6 +45,9 @@ type model struct {
 	SlotWidth int64       `json:"slotWidth"`
 	Layers    []layerLoad `json:"layers"`
 	LeftOut   []string    `json:"leftOut"`
+
+	// Eras, if the committee changes, have all but the checks and the simulation.
+	Eras []*era `json:"eras,omitempty"`
 }
 
 type simulation struct {
@@ -140,7 +143,7 @@ func (r *Recorder) model(result *sim.Result, replay string) *model {
 	for i, l := range all {
 		m.Layers = append(m.Layers, layerLoad{layerNames[i], l})
 	}
-	m.LeftOut = r.leftOut(replay)
+	m.LeftOut, m.Eras = r.leftOut(replay), r.finishEras(result)
 	return m
 }
 
@@ -163,6 +166,9 @@ func (r *Recorder) processes(result *sim.Result) []process {
 		}
 	}
 	for _, f := range slices.Backward(result.Faults) {
+		if r.eras != nil { // its peer is a member's id
+			break
+		}
 		list[f.Peer-1].Reported[f.Kind] = f.Detail
 	}
 	return list

@@ -17,7 +17,7 @@ var web embed.FS
 
 // The scripts share one scope, and run in this order.
 var (
-	scripts = []string{"dom.js", "run.js", "summary.js", "steps.js", "rounds.js", "lanes.js", "coin.js", "shunning.js", "traffic.js", "log.js", "main.js"}
+	scripts = []string{"dom.js", "run.js", "summary.js", "steps.js", "rounds.js", "lanes.js", "coin.js", "shunning.js", "traffic.js", "log.js", "eras.js", "main.js"}
 	styles  = []string{"page.css", "charts.css"}
 )
 

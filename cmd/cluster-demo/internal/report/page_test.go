@@ -21,6 +21,7 @@ func TestThePageInABrowser(t *testing.T) {
 	t.Run("an agreement by mouse and keyboard", c.testAgreement)
 	t.Run("a log", c.testLog)
 	t.Run("a log that needs a coin", c.testDividedLog)
+	t.Run("changes of committee", c.testEras)
 	t.Run("markup stays text", c.testMarkup)
 	t.Run("a run that failed", c.testFailure)
 	t.Run("a run with parts left out", c.testLongRun)
@@ -70,6 +71,27 @@ func (c *chromium) testLog(t *testing.T) {
 	}
 	assert.Contains(t, b.choose("layer-sync"), "Claims and pages")
 	b.tryEverything()
+}
+
+func (c *chromium) testEras(t *testing.T) {
+	s := scenario(t, sim.Log, "forger", "fifo")
+	require.NoError(t, s.Log.Changes.UnmarshalText([]byte("remove=1+add=5")))
+	b, r := c.show(t, s)
+	assert.Contains(t, b.text(".story"), fmt.Sprintf("1 change of committee, and got to entry %d", r.result.Eras[1].Last))
+	assert.Contains(t, b.text("table.eras"), "Member 1 leaves; member 5 joins")
+	assert.Contains(t, b.text("table.change"), "Member 5, new in era 2")
+	assert.Contains(t, b.text("table.change"), "May stop")
+	assert.Contains(t, b.text("table.epochs"), "certificate")
+	b.tryEverything()
+
+	c.loaded = false
+	for b.click(`a[href="#era-2"]`); !c.loaded; {
+		c.next(t)
+	}
+	c.requests = c.requests[:1] // it has loaded itself again
+	assert.Contains(t, b.text("#eras"), "are the members 2, 3, 4 and 5")
+	assert.Contains(t, b.text(".story"), "Process 3 is faulty")
+	assert.NotContains(t, b.text("table.epochs"), "certificate")
 }
 
 func (c *chromium) testDividedLog(t *testing.T) {

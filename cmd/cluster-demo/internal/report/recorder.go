@@ -25,6 +25,8 @@ type Recorder struct {
 	now       int64
 
 	bundle wire.Bundle
+
+	eras []*era // if the committee changes, they are told all events
 }
 
 // NewRecorder returns a recorder for a run of a valid scenario.

@@ -2,6 +2,7 @@ package report
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -54,9 +55,14 @@ func TestEachByteGoesToItsLayer(t *testing.T) {
 
 func TestLayersAddUpUnderEveryFault(t *testing.T) {
 	used := map[string]bool{}
-	for _, fault := range sim.Faults() {
+	all := sim.Faults()
+	at := func(name string) int { return slices.IndexFunc(all, func(f sim.Fault) bool { return f.Name == name }) }
+	for number, fault := range all[:at("withholder")] { // the rest are of a change
 		const onPaper = 6
 		for i, protocol := range []sim.Protocol{sim.Agree, sim.Value, sim.Coin, sim.Share, sim.Broadcast, sim.Log, sim.Coin, sim.Share} {
+			if number >= at("bad-vector") && protocol != sim.Log { // it would be an honest run
+				continue
+			}
 			s := scenario(t, protocol, fault.Name, "random")
 			if i >= onPaper {
 				s.Sharing = messages.SharingDirect

@@ -60,7 +60,9 @@ function start() {
   byId('close').addEventListener('click', closePanel);
   addEventListener('keydown', event => event.key === 'Escape' && closePanel());
   addEventListener('resize', hintAtMore);
+  if (shownEra) addEventListener('hashchange', () => location.reload());
   drawSummary();
+  drawEras();
   draw();
   showSelection();
 }

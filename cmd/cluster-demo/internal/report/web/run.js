@@ -1,6 +1,10 @@
 // The run, what is selected in it, and the phrases that all sections use.
 
-const run = JSON.parse(byId('model').textContent);
+const recorded = JSON.parse(byId('model').textContent);
+// If the committee changes, the address says which era's run is shown.
+const eras = recorded.eras ?? [];
+const shownEra = eras.find((_, i) => location.hash === `#era-${i + 1}`) ?? eras[0];
+const run = shownEra ? { ...shownEra.run, checks: recorded.checks, simulation: recorded.simulation } : recorded;
 for (const name of ['instances', 'shunnings', 'pairs', 'leftOut', 'fixedCoins']) run[name] ??= [];
 
 const everyone = run.processes.map((_, i) => i + 1);

@@ -35,12 +35,19 @@ const FAULTS = {
   'bad-keys': 'floods the retry tables with keys, and lies about the age of its entries',
   fetcher: 'keeps fetching what it does not need, so that the others put off trimming',
   deserter: 'helps a log along, and falls silent once the others rely on it',
+  withholder: 'keeps its signatures, its certificate and the hand-over from the others',
+  forger: 'sends approvals and hand-overs with false signatures',
+  'bad-certificate': 'appends certificates that too few have signed',
+  'bad-handover': 'says that an era has ended otherwise than it has, and serves a false checkpoint',
+  'bad-report': 'claims to have files and a history that it lacks',
+  'old-approval': 'sends the approvals and the certificate of one era again in the next',
 };
 
 const faultWords = id => FAULTS[processOf(id).fault] ?? 'may depart from the protocol in any way';
 const failures = run.checks.filter(check => check.error);
 
 function outcomeSentence() {
+  if (shownEra) return erasSentence();
   if (isLog) return logSentence();
   if (run.count > 1) {
     const done = Math.min(...honest.map(id => processOf(id).outputs));
@@ -111,7 +118,7 @@ function drawSummary() {
   const [title, purpose] = PROTOCOLS[run.protocol], simulation = run.simulation;
   const setting = simulation ? `simulated with seed ${simulation.seed} and the ${simulation.schedule} schedule` : 'live';
   byId('summary').replaceChildren(
-    el('div.masthead', el('span', strong('Shun'), ` · n = ${run.n}, t = ${run.t} · ${run.direct ? 'direct sharing · ' : ''}${setting}`), themeButton()),
+    el('div.masthead', el('span', strong('Shun'), ` · ${shownEra ? `era ${eras.indexOf(shownEra) + 1} of ${eras.length} · ` : ''}n = ${run.n}, t = ${run.t} · ${run.direct ? 'direct sharing · ' : ''}${setting}`), themeButton()),
     el('div.overview',
       el('div', el('h1', title), note(purpose), story(), tiles(), replay(), run.leftOut.map(text => el('p.notice', text))),
       verdict()));
@@ -128,8 +135,9 @@ function processDetail(id) {
     ] : p('It is honest: it follows the protocol, and is not told who else does.'),
     process.late && p('It is late: its caller asks for nothing until all else has come to rest.'),
     facts([
+      shownEra && ['Is', memberName(shownEra.members[id - 1])],
       process.input && ['Input', code(process.input)],
-      !process.faulty && (isLog ? ['Entries read', number(process.outputs)] : ['Outputs', `${number(process.outputs)} of ${number(run.count)}`]),
+      !process.faulty && (isLog ? [shownEra ? 'Committed up to entry' : 'Entries read', number(process.outputs)] : ['Outputs', `${number(process.outputs)} of ${number(run.count)}`]),
       ['Sent', `${count(process.sent.messages, 'message')}, ${size(process.sent.bytes)}`],
       shuns.length && ['Shuns', who(shuns.map(s => s.liar).sort((a, b) => a - b))],
       shunned.length && ['Shunned by', who(shunned.map(s => s.by).sort((a, b) => a - b))],
