@@ -45,8 +45,9 @@ type AwaitCarried struct {
 // with them. Until the node restarts it is as one that has ended, but [AwaitEnd] fails. The reply is a
 // [LogEnd] that has only Left.
 //
-// Entries within the cut are answered as after a skip. Beyond it, those with no key are left. A keyed one
-// gets [ErrExpired], unless this node has committed it. For a log that has ended here, nothing changes.
+// Entries within the cut are answered as after a skip. Those beyond it are left. A retry of a keyed one may
+// have been committed in the epochs that were missed, so carry it only into tables that still have those. For a
+// log that has ended here, nothing changes.
 type AbandonLog struct {
 	Log string
 	Cut []uint64

@@ -105,11 +105,11 @@ func TestAnAbandonedLogLeavesWhatIsBeyondTheCut(t *testing.T) {
 	}
 	net.run(apart(4))
 	require.ErrorIs(t, errorOf(late.ask(messages.AbandonLog{Log: logName, Cut: []uint64{1}})), messages.ErrInvalid)
-	abandon, left := messages.AbandonLog{Log: logName, Cut: []uint64{0, 0, 0, 1}}, messages.LogEnd{Left: []messages.Item{{Value: []byte("left")}}}
+	abandon, left := messages.AbandonLog{Log: logName, Cut: []uint64{0, 0, 0, 1}}, messages.LogEnd{Left: []messages.Item{{Value: []byte("left")}, {Key: "b", Value: []byte("keyed")}}}
 	require.Equal(t, left, *late.ask(abandon))
 	assert.Equal(t, messages.AllAppended{Outcomes: []messages.Outcome{{}, {Err: messages.ErrOutcomeUnknown}}}, *calls[0])
 	assert.Equal(t, &messages.EndedError{Left: 0}, errorOf(calls[1]))
-	require.ErrorIs(t, errorOf(calls[2]), messages.ErrExpired)
+	assert.Equal(t, &messages.EndedError{Left: 1}, errorOf(calls[2]))
 	for _, reply := range []*messages.Reply{calls[3], calls[4], late.append("", "new")} {
 		require.ErrorIs(t, errorOf(reply), messages.ErrEnded)
 	}

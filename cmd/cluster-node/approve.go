@@ -59,14 +59,13 @@ func (c *approveCommand) Run(ctx context.Context, con console) error {
 	if err != nil {
 		return err
 	}
-	_, err = c.order(ctx, member.Approve, next)
-	// The last of n operators usually comes after the change, and has done nothing wrong.
-	if now, _, unread := readPresent(c.Dir); err != nil && unread == nil && now.Digest() == next.Digest() {
-		fmt.Fprintf(con.out, "%s is in force already.\n", c.File)
-	} else if err != nil {
-		return fmt.Errorf("%s is not approved: %w", c.File, err)
-	} else {
+	if _, err = c.order(ctx, member.Approve, next); err == nil {
 		describeChange(con.out, present, next)
+	} else if now, _, unread := readPresent(c.Dir); unread == nil && now.Digest() == next.Digest() {
+		// The last of n operators usually comes after the change, and has done nothing wrong.
+		fmt.Fprintf(con.out, "%s is in force already.\n", c.File)
+	} else {
+		return fmt.Errorf("%s is not approved: %w", c.File, err)
 	}
 	return c.watch(ctx, con, next)
 }

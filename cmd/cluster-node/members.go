@@ -84,7 +84,7 @@ func readPresent(dir string) (present clusterfile.File, chain notes.Chain, err e
 	if present, err = clusterfile.Parse("the present file", file); err != nil {
 		return present, chain, err
 	}
-	chain, err = notes.ParseChain(handovers)
+	chain, err = notes.StoredChain(handovers)
 	return present, chain, err
 }
 

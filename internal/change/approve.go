@@ -46,6 +46,19 @@ func (m *Machine) approvalOf(digest notes.Digest) int {
 // Approve takes the operator's approval of a next file. It may be repeated.
 func (m *Machine) Approve(file clusterfile.File) error {
 	p := propose(file)
+	if err := m.CheckApproval(file); err != nil || m.approvalOf(p.digest) >= 0 {
+		return err
+	}
+	m.approvals, m.unsaved = append(m.approvals, approval{proposal: p}), true
+	for _, p := range m.peers { // whoever said so may have gone since
+		p.has = nil
+	}
+	m.settle()
+	return nil
+}
+
+// CheckApproval returns what [Machine.Approve] would, and changes nothing.
+func (m *Machine) CheckApproval(file clusterfile.File) error {
 	switch {
 	case m.leaves():
 		return fmt.Errorf("this member has left after era %d", m.lastEra[m.self])
@@ -58,18 +71,13 @@ func (m *Machine) Approve(file clusterfile.File) error {
 	switch {
 	case !m.Filled():
 		return fmt.Errorf("%w: approve once its status says that it has", ErrNotReported)
-	case m.approvalOf(p.digest) >= 0:
+	case m.approvalOf(file.Digest()) >= 0:
 		return nil
 	case m.end != nil:
 		return fmt.Errorf("%w: era %d has ended, and is being handed over", clusterfile.ErrStale, m.Latest())
 	case len(m.approvals) == MaxApprovals:
 		return fmt.Errorf("this member has approved %d files in this era, which is the most: withdraw one, or have the others approve one of those", MaxApprovals)
 	}
-	m.approvals, m.unsaved = append(m.approvals, approval{proposal: p}), true
-	for _, p := range m.peers { // whoever said so may have gone since
-		p.has = nil
-	}
-	m.settle()
 	return nil
 }
 
@@ -96,6 +104,25 @@ func (m *Machine) has() (digests []notes.Digest) {
 		digests = append(digests, m.given.digest)
 	}
 	return digests
+}
+
+// Expected returns the era that this key is likely to begin next, or zero. A member expects one once it
+// has a next file, or an honest other has.
+func (m *Machine) Expected() uint64 {
+	c, others := m.committee(), 0
+	for _, member := range c.Members {
+		if p := m.peer(member.Key); p.era == c.Era && len(p.has) > 0 {
+			others++
+		}
+	}
+	_, named := m.given.file.Signers().Find(m.self)
+	switch {
+	case m.Role() == Newcomer && named && m.given.file.Era > c.Era:
+		return m.given.file.Era
+	case m.Role() == Member && (len(m.approvals) > 0 || others > c.T):
+		return c.Era + 1
+	}
+	return 0
 }
 
 // missing returns the members of a next file that have not said that they have it.

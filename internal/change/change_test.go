@@ -303,3 +303,33 @@ func TestTwoFilesAtOnceHaveOneSuccessorWhateverIsLostOrRestarted(t *testing.T) {
 		}
 	}
 }
+
+func TestAWordKeepsItsFormat(t *testing.T) {
+	w := word{
+		first: 1, era: 2, reported: 3, from: 4, to: 5, has: []notes.Digest{{6}}, approvals: [][]byte{[]byte("a")}, end: []byte("e"),
+		later: []rawStep{{[]byte("h"), []byte("c")}}, earlier: []rawStep{{[]byte("H"), []byte("C")}}, sequel: []byte("s"),
+	}
+	text := "\x01\x01\x02\x03\x04\x05\x01\x20\x06" + string(make([]byte, 31)) + "\x01\x01a\x01e\x01\x01h\x01c\x01\x01H\x01C\x01s"
+	require.Equal(t, text, string(w.encode()))
+	decoded, err := decodeWord([]byte(text))
+	require.NoError(t, err)
+	require.Equal(t, w, decoded)
+}
+
+func TestAnEraIsExpectedByThoseWithItsFileAndOnTheWordOfTPlusOne(t *testing.T) {
+	w := newWorld(t, 4)
+	expected := func() (eras []uint64) {
+		w.run()
+		for _, n := range w.nodes {
+			eras = append(eras, n.Expected())
+		}
+		return eras
+	}
+	f := w.next(w.nodes[0], w.nodes[1], w.nodes[2], w.keygen(5))
+	w.approve(f, w.nodes[0])
+	require.Equal(t, []uint64{2, 0, 0, 0, 2}, expected())
+	w.approve(f, w.nodes[1])
+	require.Equal(t, []uint64{2, 2, 2, 2, 2}, expected())
+	w.approve(f, w.nodes[2])
+	require.Equal(t, []uint64{0, 0, 0, 0, 0}, expected())
+}

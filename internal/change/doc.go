@@ -28,8 +28,8 @@
 //     Append [Machine.Certificate] so that it opens a batch, and again after a restart.
 //  4. If [Machine.Due] names a hand-over, get the checkpoint with its digest: from the own log's end,
 //     or from any member. Stop the old node accepting. Store the checkpoint and the node's entries beyond
-//     the cut of its era. Call Begin, and only once that is stored start the new node. Never make its
-//     journal anew after that.
+//     the cut of its era: keyed ones only if it has missed nothing, or if [Remembers]. Call Begin, and only
+//     once that is stored start the new node. Never make its journal anew after that.
 //  5. Call Report once the member has the history that it is to keep, or all that n−t old members show.
 //  6. Serve the checkpoint and the history, but nothing past a key's [Machine.LastEra].
 //  7. Keep a leaver running until its role is [Left].

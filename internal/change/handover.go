@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/shunbft/shun/internal/clusterfile"
 	"github.com/shunbft/shun/internal/proofs/notes"
@@ -15,7 +16,8 @@ import (
 // End is how an era's log has ended at this member, which has all of it durably.
 type End struct {
 	Era uint64
-	// Cut and Endings are those of [messages.LogEnd].
+	// Epoch, Cut and Endings are those of [messages.LogEnd].
+	Epoch   uint64
 	Cut     []uint64
 	Endings []messages.Entry
 	// State is that of the final checkpoint.
@@ -29,7 +31,7 @@ type End struct {
 type step struct {
 	handover    notes.SignedHandover
 	certificate []byte
-	file        clusterfile.File
+	file        func() clusterfile.File
 }
 
 // rawStep is a step as it is sent and stored.
@@ -40,25 +42,39 @@ func (s step) raw() rawStep { return rawStep{s.handover.Text(), s.certificate} }
 // open checks a step against the committee that its file follows. Anyone can make one up, so it is
 // left to see that it joins a committee that is known.
 func (r rawStep) open() (s step, err error) {
-	parts := bytes.SplitN(r.certificate, []byte("\n\n"), 3)
-	if s.file, err = clusterfile.Parse("the certificate's file", parts[len(parts)-1]); err != nil {
+	file, err := r.parseFile()
+	if err != nil {
 		return s, err
 	}
-	if s.file.Follows == nil {
+	if file.Follows == nil {
 		return s, errors.New("the certificate's file follows no committee")
 	}
-	before := s.file.Follows.Signers()
+	before := file.Follows.Signers()
 	if _, err := before.OpenCertificate(r.certificate); err != nil {
 		return s, err
 	}
 	if s.handover, err = before.OpenHandover(r.handover); err != nil {
 		return s, err
 	}
-	if h := s.handover.Statement; h.File != s.file.Digest() || h.Next.Hash() != s.file.Signers().Hash() || len(h.Cut) != len(before.Members) {
+	if h := s.handover.Statement; h.File != file.Digest() || h.Next.Hash() != file.Signers().Hash() || len(h.Cut) != len(before.Members) {
 		return s, errors.New("the hand-over is not that of its certificate")
 	}
-	s.certificate = bytes.Clone(r.certificate)
+	s.certificate, s.file = bytes.Clone(r.certificate), func() clusterfile.File { return file }
 	return s, nil
+}
+
+// reopen takes a step that was opened before it was stored. Few of those files are ever read again.
+func (r rawStep) reopen() (step, error) {
+	handover, err := notes.StoredHandover(r.handover)
+	return step{handover, r.certificate, sync.OnceValue(func() clusterfile.File {
+		file, _ := r.parseFile() // It has been read before.
+		return file
+	})}, err
+}
+
+func (r rawStep) parseFile() (clusterfile.File, error) {
+	parts := bytes.SplitN(r.certificate, []byte("\n\n"), 3)
+	return clusterfile.Parse("the certificate's file", parts[len(parts)-1])
 }
 
 // Ended takes the end of an era's log. That of an era which is handed over already changes nothing.
@@ -79,13 +95,13 @@ func (m *Machine) Ended(e End) error {
 		return fmt.Errorf("this program cannot read the file that was approved: %w", err)
 	}
 	h := notes.Handover{
-		Log: c.Log(), Era: e.Era, Last: e.State.Index, Cut: slices.Clone(e.Cut), Start: e.Start, Root: e.Root, State: e.State,
+		Log: c.Log(), Era: e.Era, Last: e.State.Index, Epochs: e.Epoch, Cut: slices.Clone(e.Cut), Start: e.Start, Root: e.Root, State: e.State,
 		File: file.Digest(), Next: file.Signers(),
 	}
 	for _, entry := range e.Endings {
 		h.Certificates = append(h.Certificates, entry.Index)
 	}
-	m.end = &step{notes.Sign(h, m.signer()), bytes.Clone(certificate), file}
+	m.end = &step{notes.Sign(h, m.signer()), bytes.Clone(certificate), func() clusterfile.File { return file }}
 	m.settle()
 	return nil
 }
@@ -114,9 +130,7 @@ func (m *Machine) handOver() {
 // advance ends the latest era, and with it all approvals.
 func (m *Machine) advance(s step) {
 	m.steps, m.approvals, m.end, m.certificate, m.unsaved = append(m.steps, s), nil, nil, nil, true
-	for _, member := range s.file.Members {
-		m.lastEra[member.Key] = s.file.Era
-	}
+	m.admit(s.handover.Statement.Next)
 	for _, p := range m.peers {
 		p.approvals, p.end = nil, nil
 	}
@@ -168,10 +182,10 @@ func (m *Machine) hearEarlier(to uint64, raws []rawStep) error {
 		if err != nil {
 			return err
 		}
-		if s.file.Signers().Hash() != m.base.Signers().Hash() {
+		if s.handover.Statement.Next.Hash() != m.base.Signers().Hash() {
 			return errors.New("its hand-over does not lead to this member's committee")
 		}
-		m.steps, m.base, m.unsaved = slices.Insert(m.steps, 0, s), *s.file.Follows, true
+		m.steps, m.base, m.unsaved = slices.Insert(m.steps, 0, s), *s.file().Follows, true
 	}
 	return nil
 }

@@ -56,7 +56,7 @@ func New(key ed25519.PrivateKey, file clusterfile.File, saved []byte) (*Machine,
 	}
 	switch {
 	case len(m.steps) > 0:
-		m.base = *m.steps[0].file.Follows
+		m.base = *m.steps[0].file().Follows
 	case len(m.approvals) > 0:
 		m.base = *m.approvals[0].file.Follows
 	case file.Follows != nil:
@@ -76,10 +76,14 @@ func New(key ed25519.PrivateKey, file clusterfile.File, saved []byte) (*Machine,
 
 func (m *Machine) index() {
 	m.lastEra = map[Key]uint64{}
-	for era := m.base.Era; era <= m.Latest(); era++ {
-		for _, member := range m.file(era).Members {
-			m.lastEra[member.Key] = era
-		}
+	for _, c := range m.Chain().Committees() {
+		m.admit(c)
+	}
+}
+
+func (m *Machine) admit(c notes.Committee) {
+	for _, member := range c.Members {
+		m.lastEra[member.Key] = c.Era
 	}
 }
 
@@ -90,7 +94,7 @@ func (m *Machine) file(era uint64) clusterfile.File {
 	if era == m.base.Era {
 		return m.base
 	}
-	return m.steps[era-m.base.Era-1].file
+	return m.steps[era-m.base.Era-1].file()
 }
 
 func (m *Machine) committee() notes.Committee { return m.file(m.Latest()).Signers() }

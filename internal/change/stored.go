@@ -61,7 +61,7 @@ func (s *stored) decode(data []byte) error {
 	r := codec.NewReader(body[len(storedHeader):])
 	s.begun, s.reported, s.left = r.Uint(), r.Uint(), r.Byte() == 1
 	for _, raw := range readSteps(&r, uint64(len(body))) {
-		step, err := raw.open()
+		step, err := raw.reopen()
 		if err != nil {
 			return fmt.Errorf("the record of the eras has a bad step: %w", err)
 		}

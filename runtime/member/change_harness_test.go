@@ -2,7 +2,6 @@ package member
 
 import (
 	"bytes"
-	"context"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
@@ -12,9 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -153,13 +150,19 @@ func (c *council) give(file clusterfile.File, s *seat) {
 	require.NoError(c, os.WriteFile(clusterFile(s.Site), file.Text(), 0o600))
 }
 
-// next returns the file of these members, and starts on it those that have no file yet.
-func (c *council) next(members ...*seat) clusterfile.File {
+// plan returns the next file of these members.
+func (c *council) plan(members ...*seat) clusterfile.File {
 	f := c.file.Next()
 	f.Members, f.Committee, f.Sharing = nil, messages.CommitteeOf(len(members)), messages.SharingDirect
 	for _, s := range members {
 		f.Members = append(f.Members, s.entry)
 	}
+	return f
+}
+
+// next is plan, and starts on that file those that have none yet.
+func (c *council) next(members ...*seat) clusterfile.File {
+	f := c.plan(members...)
 	for _, s := range members {
 		if _, err := os.Stat(clusterFile(s.Site)); err != nil {
 			c.give(f, s)
@@ -207,126 +210,5 @@ func (c *council) dismiss(leavers ...*seat) {
 	for _, s := range leavers {
 		c.eventually("a leaver may stop", func() bool { return s.Standing().MayStop })
 		c.halt(s)
-	}
-}
-
-var callers atomic.Int64
-
-func (c *council) tell(value string, index messages.Index) {
-	assert.NotZero(c, index, value)
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.told[value] = index
-}
-
-// put appends a value, by the API or as a command, with a key or without.
-func (c *council) put(s *seat, value string, way int) (index messages.Index, err error) {
-	key := map[bool]string{true: value}[way%2 == 0]
-	if way%4 < 2 && c.hasMachine {
-		index, err = s.replica.Execute(c.Context(), key, []byte(value))
-	} else {
-		index, err = s.api.Append(c.Context(), key, []byte(value))
-	}
-	if err == nil {
-		c.tell(value, index)
-	}
-	return index, err
-}
-
-// load has callers append at members until it is stopped. The only error that one may see is a
-// leaver's, whose entry must then be in no log.
-func (c *council) load(at ...*seat) (stop func()) {
-	var stopping atomic.Bool
-	var running sync.WaitGroup
-	for _, s := range at {
-		for way := range 4 {
-			caller := callers.Add(1)
-			_, err := c.put(s, fmt.Sprint("first of ", caller), way)
-			require.NoError(c, err)
-			running.Go(func() {
-				for i, last := 0, false; !last; i++ {
-					last = stopping.Load()
-					value := fmt.Sprintf("%d from %d at %d", i, caller, s.Site.ID)
-					if _, err := c.put(s, value, way); err != nil {
-						assert.ErrorIs(c, err, client.ErrLeft, value)
-						c.mu.Lock()
-						c.told[value] = 0
-						c.mu.Unlock()
-						return
-					}
-				}
-			})
-		}
-	}
-	stop = sync.OnceFunc(func() { stopping.Store(true); running.Wait() })
-	c.Cleanup(stop)
-	return stop
-}
-
-func (c *council) entries(s *seat, q client.Query) (all []messages.Entry) {
-	for e, err := range s.api.Read(c.Context(), q) {
-		require.NoError(c, err)
-		all = append(all, e)
-	}
-	return all
-}
-
-// follow reads a member's log from its beginning. Its result is what was read up to an index.
-func (c *council) follow(s *seat) (upTo func(messages.Index) []messages.Entry) {
-	ctx, cancel := context.WithCancel(c.Context())
-	entries := make(chan messages.Entry, 1<<16)
-	go func() {
-		defer close(entries)
-		for e, err := range s.api.Read(ctx, client.Query{From: 1, Follow: true}) {
-			if err != nil {
-				return
-			}
-			entries <- e
-		}
-	}()
-	return func(last messages.Index) (all []messages.Entry) {
-		defer cancel()
-		for e := range entries {
-			if all = append(all, e); e.Index == last {
-				break
-			}
-		}
-		return all
-	}
-}
-
-// check requires that members have one whole log, with each value once and where its caller was
-// told, and that their machines have applied just that. It returns the log.
-func (c *council) check(members ...*seat) []messages.Entry {
-	c.Helper()
-	log := c.entries(members[0], client.Query{From: 1, Sync: true})
-	var machine digester
-	found := map[string]messages.Index{}
-	for i, e := range log {
-		require.EqualValues(c, i+1, e.Index)
-		if members[0].node.Chain().IsCertificate(e.Index) {
-			continue
-		}
-		require.True(c, found[string(e.Value)] == 0 || string(e.Value) == c.repeats, "%s is there twice", e.Value)
-		found[string(e.Value)] = machine.Apply(e)
-		if _, origin, ok := strings.Cut(string(e.Value), " at "); ok {
-			require.Equal(c, origin, fmt.Sprint(e.Origin))
-		}
-	}
-	for value, index := range c.told {
-		require.Equal(c, index, found[value], value)
-	}
-	for _, s := range members {
-		require.Equal(c, log, c.entries(s, client.Query{From: 1, Sync: true}), "member %d", s.Site.ID)
-		if c.hasMachine {
-			require.NoError(c, s.replica.Read(c.Context(), func() { assert.Equal(c, machine, *s.machine) }))
-		}
-	}
-	return log
-}
-
-func (c *council) requireBlameless() {
-	for _, s := range c.all {
-		require.NotRegexp(c, "misbehaved|level=ERROR", s.log.String())
 	}
 }

@@ -18,7 +18,12 @@ import (
 	"github.com/shunbft/shun/messages"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	if dir := os.Getenv(childFolder); dir != "" {
+		runChild(dir, os.Getenv(childSteps))
+	}
+	goleak.VerifyTestMain(m)
+}
 
 var quiet = WithLogger(slog.New(slog.DiscardHandler))
 

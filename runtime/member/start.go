@@ -42,7 +42,7 @@ func start[R any](ctx context.Context, dir string, machine runtime.StateMachine[
 	if err != nil {
 		return nil, err
 	}
-	connections, err := descriptors.ForClients(setup.Cluster.Descriptors())
+	connections, err := descriptors.ForClients(setup.Cluster.Descriptors(), setup.Cluster.Committee.N)
 	if err != nil {
 		return nil, err
 	}

@@ -82,7 +82,7 @@ func TestACertificatesFileIsBounded(t *testing.T) {
 func TestTheTextsOfAChangeStayTheSame(t *testing.T) {
 	h := prooftest.NewLog(four).Grow(2).Change(four.Next("b", 1, 9))
 	require.Equal(t, "d4227c170e521c7a4448227f927b87979a11bc41eea44bc817b89a3c43bd98fc", notes.Digest(sha256.Sum256(four.Certificate(nextFile))).String())
-	require.Equal(t, "7554eeaf4a11f3ba33bee9ba7278e8719ac5db4e962462911c1986837ca5f1e7", notes.Digest(sha256.Sum256(h.Text())).String())
+	require.Equal(t, "2f1f7274923d7cd5ef0bd7cc742013e001544f1d0a3f11970987454497f227d3", notes.Digest(sha256.Sum256(h.Text())).String())
 }
 
 func TestNoChangedCertificateOrHandoverPasses(t *testing.T) {
@@ -235,4 +235,15 @@ func FuzzChange(f *testing.F) {
 			require.Equal(t, string(data), pin.String())
 		}
 	})
+}
+
+func TestAStoredChainIsTheOneThatWasChecked(t *testing.T) {
+	l := prooftest.NewLog(four)
+	l.Grow(2).Change(four.Next("b", 1, 9, 70, 255))
+	l.Change(l.Next("c", 9))
+	checked, err := notes.ParseChain(l.Chain.Text())
+	require.NoError(t, err)
+	stored, err := notes.StoredChain(l.Chain.Text())
+	require.NoError(t, err)
+	require.Equal(t, checked, stored)
 }

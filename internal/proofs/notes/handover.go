@@ -20,10 +20,11 @@ const handoverPrefix = "shun-handover/"
 // have signed it, and one of them then has all that it names.
 type Handover struct {
 	Log Digest
-	// Era is the one that has ended, with the entry at Last and the batches in Cut, by slot.
-	Era  uint64
-	Last messages.Index
-	Cut  []uint64
+	// Era is the one that has ended, with the entry at Last, so many epochs, and the batches in Cut, by slot.
+	Era    uint64
+	Last   messages.Index
+	Epochs uint64
+	Cut    []uint64
 	// Certificates are the indexes of those in the last epoch, rising. The first has decided.
 	Certificates []messages.Index
 	// Start and Root are those of the tree up to Last. They are zero for a log of version 1.
@@ -53,7 +54,7 @@ func (h Handover) Equal(other Handover) bool { return h.text() == other.text() }
 func (h Handover) log() Digest { return h.Log }
 
 func (h Handover) text() string {
-	text := fmt.Appendf(nil, "%s%v@%d\nlast %d\n", handoverPrefix, h.Log, h.Era, h.Last)
+	text := fmt.Appendf(nil, "%s%v@%d\nlast %d\nepochs %d\n", handoverPrefix, h.Log, h.Era, h.Last, h.Epochs)
 	text = appendNumbers(appendNumbers(text, "cut", h.Cut), "certificates", h.Certificates)
 	if h.Start != 0 {
 		text = fmt.Appendf(text, "tree %d %v\n", h.Start, h.Root)
@@ -94,6 +95,8 @@ func parseHandover(text string) (h Handover, err error) {
 		switch words[0] {
 		case "last":
 			h.Last = messages.Index(number)
+		case "epochs":
+			h.Epochs = number
 		case "cut":
 			h.Cut = parseNumbers[uint64](words[1:])
 		case "certificates":

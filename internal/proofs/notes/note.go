@@ -86,7 +86,7 @@ func Sign[S Statement](statement S, by Signer) Signed[S] {
 	v := verifier(statement.log(), Member{by.ID, [ed25519.PublicKeySize]byte(by.Key[ed25519.SeedSize:])})
 	hash := v.KeyHash()
 	raw := append([]byte{byte(hash >> 24), byte(hash >> 16), byte(hash >> 8), byte(hash)}, ed25519.Sign(by.Key, []byte(statement.text()))...)
-	line := note.Signature{Name: v.Name(), Hash: hash, Base64: base64.StdEncoding.EncodeToString(raw)}
+	line := note.Signature{Name: v.Name(), Base64: base64.StdEncoding.EncodeToString(raw)}
 	return Signed[S]{statement, []Signature{{by.ID, line}}}
 }
 
@@ -125,7 +125,7 @@ func open[S Statement](text []byte, parse func(string) (S, error), log Digest, m
 		if _, err := base64.StdEncoding.Strict().DecodeString(line.Base64); err != nil {
 			return none, fmt.Errorf("the signature of member %d is false", ids[line.Name])
 		}
-		signed = signed.With(Signature{ids[line.Name], line})
+		signed = signed.With(Signature{ids[line.Name], note.Signature{Name: line.Name, Base64: line.Base64}})
 	}
 	return signed, nil
 }

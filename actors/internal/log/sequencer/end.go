@@ -45,8 +45,6 @@ func (s *Sequencer) leave(committed uint64) {
 					outcome.Err = messages.ErrOutcomeUnknown
 				}
 			case outcome != (messages.Outcome{}):
-			case keyed && s.abandoned: // a retry may have been committed, and forgotten
-				outcome.Err = messages.ErrExpired
 			default:
 				outcome.Err, s.left = &messages.EndedError{Left: len(s.left)}, append(s.left, item)
 			}

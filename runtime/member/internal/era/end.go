@@ -62,21 +62,25 @@ func (e *Era[R]) takeEnd(ctx context.Context) (err error) {
 	return err
 }
 
-// Abandon stops a log that has ended elsewhere with a cut, and returns the entries that are left over.
-func (e *Era[R]) Abandon(ctx context.Context, cut []uint64) ([]messages.Item, error) {
+// Abandon stops a log that has ended elsewhere with a cut. It returns the entries that are left over,
+// and how many epochs the log has committed.
+func (e *Era[R]) Abandon(ctx context.Context, cut []uint64) (left []messages.Item, epochs uint64, err error) {
 	log, err := e.Log(ctx)
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	left, err := log.Abandon(ctx, cut)
-	if err == nil && e.replica != nil {
+	if left, err = log.Abandon(ctx, cut); err != nil {
+		return nil, 0, err
+	}
+	if e.replica != nil {
 		select {
 		case <-e.replica.Done():
 		case <-ctx.Done():
-			return nil, ctx.Err()
+			return nil, 0, ctx.Err()
 		}
 	}
-	return left, err
+	status, err := log.Status(ctx)
+	return left, status.Epoch, err
 }
 
 // GiveUpMachine returns once no reader of this era can see the application's state. The log must

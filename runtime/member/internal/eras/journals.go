@@ -76,8 +76,11 @@ func (d *Disk) makeSpare(era uint64) error {
 	if err != nil {
 		return err
 	}
+	if err := store.ExpectLog(); err != nil {
+		return errors.Join(err, store.Close())
+	}
 	d.spare = spare{era, store}
-	return store.ExpectLog()
+	return nil
 }
 
 func (d *Disk) dropSpare() (err error) {
@@ -104,12 +107,14 @@ func (d *Disk) prepare(era uint64, start *state, carried []messages.Item, before
 	if err := d.makeSpare(era); err != nil {
 		return err
 	}
-	return d.write(func(f files.Folder) error {
-		batch := files.NewBatch(f)
-		err := errors.Join(batch.Add(inEra(era, startFile), start.data), batch.Add(inEra(era, carriedFile), encodeItems(carried)))
-		if before.Era != 0 {
-			err = errors.Join(err, batch.Add(inEra(before.Era, extentFile), fmt.Appendf(nil, extentText, before.First, before.Last)))
-		}
-		return errors.Join(err, batch.Sync())
-	})
+	return d.write(func(f files.Folder) error { return writeBeginning(f, era, start, carried, before) })
+}
+
+func writeBeginning(f files.Folder, era uint64, start *state, carried []messages.Item, before history.Span) error {
+	batch := files.NewBatch(f)
+	err := errors.Join(batch.Add(inEra(era, startFile), start.data), batch.Add(inEra(era, carriedFile), encodeItems(carried)))
+	if before.Era != 0 {
+		err = errors.Join(err, batch.Add(inEra(before.Era, extentFile), fmt.Appendf(nil, extentText, before.First, before.Last)))
+	}
+	return errors.Join(err, batch.Sync())
 }

@@ -111,36 +111,6 @@ func across[R, V any](ctx context.Context, n *Node[R], harmless bool, call func(
 	return none, err
 }
 
-// follow returns the outcome of an entry that a stage had accepted, and the stage that has it.
-func (n *Node[R]) follow(ctx context.Context, s *stage[R], o messages.Outcome) (_ *stage[R], _ messages.Outcome, err error) {
-	for {
-		ended, isLeft := errors.AsType[*messages.EndedError](o.Err)
-		if !isLeft && !s.dropped(o.Err) {
-			return s, o, nil
-		}
-		if s, err = n.after(ctx, s); errors.Is(err, client.ErrLeft) {
-			return nil, messages.Outcome{Err: err}, nil
-		} else if err != nil {
-			return nil, o, err
-		}
-		if !isLeft {
-			return s, o, nil
-		}
-		if err := n.await(ctx, s.carried); err != nil {
-			return nil, o, err
-		}
-		if ended.Left >= len(s.outcomes) {
-			return nil, o, messages.ErrClosed
-		}
-		o = s.outcomes[ended.Left]
-	}
-}
-
-// dropped reports whether an error is that of a keyed entry in a log that was abandoned.
-func (s *stage[R]) dropped(err error) bool {
-	return err != nil && s.abandoned.Load() && errors.Is(err, messages.ErrExpired)
-}
-
 // log is the member's one log, through all eras.
 type log[R any] struct{ node *Node[R] }
 
@@ -177,7 +147,7 @@ func (l log[R]) AppendAll(ctx context.Context, items []messages.Item) ([]message
 	return with(ctx, l, false, func(s *stage[R], own eraLog) ([]messages.Outcome, error) {
 		outcomes, err := own.AppendAll(ctx, items)
 		for i := 0; i < len(outcomes) && err == nil; i++ {
-			if _, outcomes[i], err = l.node.follow(ctx, s, outcomes[i]); errors.Is(outcomes[i].Err, messages.ErrEnded) && err == nil {
+			if _, outcomes[i], err = l.node.follow(ctx, s, items[i], outcomes[i]); errors.Is(outcomes[i].Err, messages.ErrEnded) && err == nil {
 				outcomes[i].Err = errLateCertificate
 			}
 		}
@@ -216,14 +186,14 @@ func (n *Node[R]) Execute(ctx context.Context, key string, command []byte) (R, e
 	return across(ctx, n, false, func(s *stage[R]) (R, error) {
 		late := s.abandoned.Load()
 		result, err := s.Execute(ctx, key, command)
-		if _, isLeft := errors.AsType[*messages.EndedError](err); !isLeft && !s.dropped(err) {
+		if !s.unsettled(err) {
 			// Its replica may have stopped just before it was told what has become of the command.
 			if errors.Is(err, messages.ErrEnded) && errors.Is(err, messages.ErrClosed) && s.abandoned.Load() && !late {
 				err = messages.ErrOutcomeUnknown
 			}
 			return result, err
 		}
-		next, outcome, err := n.follow(ctx, s, messages.Outcome{Err: err})
+		next, outcome, err := n.follow(ctx, s, messages.Item{Key: key, Value: command}, messages.Outcome{Err: err})
 		switch {
 		case err != nil:
 			return result, err

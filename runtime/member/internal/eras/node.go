@@ -80,6 +80,8 @@ type Node[R any] struct {
 	// final is the checkpoint of the era that has last ended here.
 	final atomic.Pointer[state]
 	lacks atomic.Uint64
+	// expecting goes to steer.
+	expecting chan expectation
 
 	mu    sync.Mutex // guards the disk's rules
 	known atomic.Pointer[known]
@@ -97,6 +99,7 @@ type known struct {
 	chain    notes.Chain
 	identity string
 	reported bool
+	expected uint64
 	// stale is closed when there is a newer one.
 	stale chan struct{}
 }
@@ -109,7 +112,7 @@ var (
 // Start runs the era that the store is in, if it is in any. It returns once the application, which
 // may be nil, has caught up with that era's journal. The context bounds only that wait.
 func Start[R any](ctx context.Context, cfg Config, application runtime.StateMachine[R]) (_ *Node[R], err error) {
-	n := &Node[R]{Config: cfg, application: application, begun: make(chan struct{})}
+	n := &Node[R]{Config: cfg, application: application, begun: make(chan struct{}), expecting: make(chan expectation)}
 	n.shelf = &shelf{disk: cfg.Disk, log: cfg.Logger, linger: cmp.Or(cfg.Hooks.Linger, linger), volumes: map[uint64]*volume{}}
 	n.shelf.cluster = func(era uint64) (config.Cluster, error) {
 		t, err := n.termsOf(era)
@@ -197,7 +200,7 @@ func (n *Node[R]) step(name string) error {
 
 func (n *Node[R]) publish() {
 	rules := n.Disk.rules
-	k := &known{standing: rules.Standing(), chain: rules.Chain(), stale: make(chan struct{}), reported: rules.Filled()}
+	k := &known{standing: rules.Standing(), chain: rules.Chain(), stale: make(chan struct{}), reported: rules.Filled(), expected: rules.Expected()}
 	if first, ok := n.Disk.cluster(1); ok {
 		k.identity = first.Fingerprint()
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/shunbft/shun/internal/change"
 	"github.com/shunbft/shun/internal/clusterfile"
 	"github.com/shunbft/shun/internal/proofs/notes"
+	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/config"
 	"github.com/shunbft/shun/runtime/member/internal/folder"
 	"github.com/shunbft/shun/runtime/member/internal/port"
@@ -52,13 +53,36 @@ func (n *Node[R]) operate(ctx context.Context, topic byte, text []byte) ([]byte,
 	return json.Marshal(n.Standing())
 }
 
+// approve makes the next era's journal first. So n−t members have theirs before the era can end, and
+// one that cannot make it refuses.
 func (n *Node[R]) approve(ctx context.Context, file clusterfile.File) error {
+	if err := n.awaitApprovable(ctx, file); err != nil {
+		return err
+	}
+	done := make(chan error, 1)
+	select {
+	case n.expecting <- expectation{file.Era, done}:
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-n.life.Done():
+		return messages.ErrClosed
+	}
+	if err := <-done; err != nil {
+		return err
+	}
+	return n.decide(func(rules *change.Machine) error { return rules.Approve(file) })
+}
+
+func (n *Node[R]) awaitApprovable(ctx context.Context, file clusterfile.File) (refusal error) {
 	ctx, cancel := context.WithTimeout(ctx, reportWait)
 	defer cancel()
 	for {
-		err := n.decide(func(rules *change.Machine) error { return rules.Approve(file) })
-		if k := n.known.Load(); !errors.Is(err, change.ErrNotReported) || !k.reported && n.await(ctx, k.stale) != nil {
+		k := n.known.Load()
+		if err := n.consult(func(rules *change.Machine) { refusal = rules.CheckApproval(file) }); err != nil {
 			return err
+		}
+		if !errors.Is(refusal, change.ErrNotReported) || n.await(ctx, k.stale) != nil {
+			return refusal
 		}
 	}
 }

@@ -34,6 +34,8 @@ type stage[R any] struct {
 	next   *stage[R]
 	passed context.Context
 	pass   context.CancelFunc
+	// leftovers is set before next.
+	leftovers
 	// carried gives the outcomes of the entries that the stage before has left.
 	carried  chan struct{}
 	outcomes []messages.Outcome
@@ -41,6 +43,7 @@ type stage[R any] struct {
 	// The rest is for steer alone.
 	certified, finished bool
 	end                 *change.End
+	epochs              uint64 // that the log has committed, once it is finished
 	left                []messages.Item
 	stopFilling         func()
 }

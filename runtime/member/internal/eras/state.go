@@ -1,7 +1,6 @@
 package eras
 
 import (
-	"bytes"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -55,25 +54,6 @@ func (s *state) start(before, next notes.Committee) (messages.Checkpoint, error)
 		c.Snapshot = era.Snapshot(new(tiles.Edge), nil)
 	}
 	return c.Renumber(next.Inherits(before))
-}
-
-const carriedHeader = "shun carried 1\n"
-
-func encodeItems(items []messages.Item) []byte {
-	data := []byte(carriedHeader)
-	for _, item := range items {
-		data = codec.AppendBytes(codec.AppendBytes(data, item.Key), item.Value)
-	}
-	sum := sha256.Sum256(data)
-	return append(data, sum[:]...)
-}
-
-func decodeItems(data []byte) (items []messages.Item, ok bool) {
-	r := codec.NewReader(bytes.TrimPrefix(data[:max(len(data)-sha256.Size, 0)], []byte(carriedHeader)))
-	for r.More() {
-		items = append(items, messages.Item{Key: string(r.Bytes("a key", messages.MaxKey)), Value: r.Bytes("a value", messages.MaxPayload)})
-	}
-	return items, bytes.Equal(encodeItems(items), data)
 }
 
 // prepared reads what [Disk.prepare] has stored for the era after a hand-over.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/shunbft/shun/internal/change"
@@ -26,6 +25,11 @@ func (n *Node[R]) steer() error {
 		if err := n.advance(); err != nil {
 			return err
 		}
+		if k.expected != 0 {
+			if err := n.expect(k.expected); err != nil {
+				return err
+			}
+		}
 		var ended <-chan struct{}
 		if s := n.stage.Load(); s != nil && s.end == nil && !s.finished {
 			ended = s.Ended()
@@ -33,10 +37,30 @@ func (n *Node[R]) steer() error {
 		select {
 		case <-k.stale:
 		case <-ended:
+		case r := <-n.expecting:
+			r.done <- n.expect(r.era)
 		case <-n.life.Done():
 			return nil
 		}
 	}
+}
+
+// expectation asks steer for an era's journal.
+type expectation struct {
+	era  uint64
+	done chan<- error
+}
+
+// expect makes the journal of an era that may come, unless that has been begun meanwhile.
+func (n *Node[R]) expect(era uint64) error {
+	var begun uint64
+	if err := n.consult(func(rules *change.Machine) { begun = rules.Begun() }); err != nil || era <= begun {
+		return err
+	}
+	if err := n.Disk.makeSpare(era); err != nil {
+		return fmt.Errorf("cannot make the journal of era %d: %w", era, err)
+	}
+	return n.step("expected")
 }
 
 func (n *Node[R]) advance() error {
@@ -87,11 +111,6 @@ func (n *Node[R]) finish(s *stage[R]) error {
 		return err
 	}
 	if !handedOver {
-		if n.expectsChange() {
-			if err := n.Disk.makeSpare(s.number + 1); err != nil {
-				return fmt.Errorf("cannot make the next era's journal: %w", err)
-			}
-		}
 		if certificate != nil && !s.certified {
 			s.certified = true
 			n.running.Go(func() { n.certify(s, certificate) })
@@ -108,12 +127,6 @@ func (n *Node[R]) finish(s *stage[R]) error {
 	s.GiveUpMachine()
 	s.finished = true
 	return nil
-}
-
-// expectsChange reports whether this member has approved a file, or an honest other has.
-func (n *Node[R]) expectsChange() bool {
-	s := n.known.Load().standing
-	return slices.ContainsFunc(s.Approvals, func(a change.Approval) bool { return a.Own || len(a.Signers) > s.Committee.T })
 }
 
 // certify appends a certificate, and tries again while the log is too busy for it.
@@ -134,8 +147,8 @@ func (n *Node[R]) takeEnd(s *stage[R]) error {
 	}
 	end := s.End()
 	final := stateOf(s.number, s.cluster.Signers().Log(), end.Checkpoint)
-	s.end, s.left = &change.End{Era: s.number, Cut: end.Cut, Endings: end.Endings, State: final.statement}, end.Left
-	if s.Notary() != nil {
+	s.end, s.left = &change.End{Era: s.number, Epoch: end.Epoch, Cut: end.Cut, Endings: end.Endings, State: final.statement}, end.Left
+	if s.epochs = end.Epoch; s.Notary() != nil {
 		s.end.Start, s.end.Root = s.from.Start, end.Root
 	}
 	n.final.Store(final)
@@ -181,7 +194,7 @@ func (n *Node[R]) agree(s *stage[R], h notes.Handover) (err error) {
 	case s.end == nil:
 		n.Logger.Warn("the era has ended without this member, and no peer helps it catch up: going on from the hand-over", "era", s.number)
 		s.abandoned.Store(true)
-		s.left, err = s.Abandon(n.life, h.Cut)
+		s.left, s.epochs, err = s.Abandon(n.life, h.Cut)
 	case s.end.State.Index != h.Last || s.end.Root != h.Root:
 		return fmt.Errorf("this member's log differs from the one that t+1 members have handed over at entry %d, so it does not go on", h.Last)
 	case s.end.State != h.State:
@@ -210,7 +223,7 @@ func (n *Node[R]) goOn(s *stage[R], h notes.Handover) error {
 		if had, err = s.extent(n.life); err != nil {
 			return err
 		}
-		b.Carried, s.left = s.left, nil
+		b.Carried = n.carry(s, h, b.Checkpoint.Keys)
 		b.Applied = s.end != nil && s.end.State == h.State && s.Notary() != nil
 	}
 	if err := n.Disk.prepare(t.number, start, b.Carried, had); err != nil {
