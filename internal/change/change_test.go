@@ -253,6 +253,7 @@ func TestForgeriesChangeNothing(t *testing.T) {
 		"count of files":   {has: make([]notes.Digest, MaxApprovals+2)},
 	} {
 		require.ErrorContains(t, a.Hear(liar.entry.Key, forged.encode()), want)
+		_, _ = a.HearStranger(forged.encode())
 		require.Nil(t, a.Unsaved())
 	}
 	require.ErrorIs(t, a.Hear(Key{1}, word{}.encode()), ErrStranger)

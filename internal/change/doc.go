@@ -9,6 +9,7 @@
 //
 //   - [Machine.Approve] and [Machine.Withdraw], from the operator.
 //   - [Machine.Hear] for each word that comes, and [Machine.Delivered] for each that was answered.
+//   - [Machine.HearStranger] for the word of an unknown key, while the member has no quorum.
 //   - [Machine.Doubt], if a peer seems to be in another era.
 //   - [Machine.Ended], once the era's log has ended here, and again after each restart.
 //   - [Machine.Begin] and [Machine.Report], as the caller takes up an era.
@@ -30,7 +31,8 @@
 //     or from any member. Stop the old node accepting. Store the checkpoint and the node's entries beyond
 //     the cut of its era: keyed ones only if it has missed nothing, or if [Remembers]. Call Begin, and only
 //     once that is stored start the new node. Never make its journal anew after that.
-//  5. Call Report once the member has the history that it is to keep, or all that n−t old members show.
+//  5. Call Report once the member has the history that it is to keep, or all that n−t old members show
+//     if t+1 of them have trimmed the rest.
 //  6. Serve the checkpoint and the history, but nothing past a key's [Machine.LastEra].
 //  7. Keep a leaver running until its role is [Left].
 package change

@@ -148,6 +148,16 @@ func (m *Machine) Hear(from Key, text []byte) error {
 	return cmp.Or(m.hearApprovals(from, w.approvals), m.hearEnd(from, w.end))
 }
 
+// HearStranger takes only the hand-overs in a word, which prove themselves, and answers only with the eras
+// that are known. A member that has missed a change may have no peer left whose key it knows.
+func (m *Machine) HearStranger(text []byte) (answer []byte, err error) {
+	w, err := decodeWord(text)
+	if err == nil {
+		err = m.hearLater(w.from, w.later)
+	}
+	return word{first: m.base.Era, era: m.Latest()}.encode(), err
+}
+
 func (w word) encode() []byte {
 	data := []byte{wordVersion}
 	for _, n := range []uint64{w.first, w.era, w.reported, w.from, w.to, uint64(len(w.has))} {

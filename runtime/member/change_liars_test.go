@@ -150,3 +150,123 @@ func TestAKeyGetsOnlyTheLogOfItsOwnEras(t *testing.T) {
 	}
 	require.Equal(t, client.ApprovalHeld, stayer.Standing().Approvals[0].State)
 }
+
+// silentOn has a member give no answer of one topic, unless it is allowed to.
+func silentOn(s *seat, silent byte, allowed func() bool) {
+	s.hooks.Say = func(topic byte, isAnswer bool, data []byte) []byte {
+		if isAnswer && topic == silent && !allowed() {
+			return nil
+		}
+		return data
+	}
+}
+
+func TestAMemberThatWithholdsAllItsWordsHoldsNoChangeUp(t *testing.T) {
+	t.Parallel()
+	c, old := newCouncil(t, Plan{Members: 4}, false)
+	old[3].hooks.Say = func(byte, bool, []byte) []byte { return []byte{0} }
+	c.start(old...)
+	stop := c.load(old[0])
+	c.change(old[:3], old[:3]...)
+	stop()
+	c.check(old[:3]...)
+}
+
+// The leaver is the one honest member that shows the history, and it is slow. The stayer has missed the era's end.
+func TestALiarAndAMemberThatMissedTheEndDoNotHaveTheHistoryGivenUp(t *testing.T) {
+	t.Parallel()
+	c, old := newCouncil(t, Plan{Members: 4}, false)
+	holders, stayer, liar, newcomer := old[:2], old[2], old[3], c.keygen(5)
+	var patient atomic.Bool
+	var surveys atomic.Int64
+	for _, s := range old {
+		s.hooks.Linger = time.Millisecond
+	}
+	silentOn(holders[0], topicFirst, patient.Load)
+	// The second holder answers as one that has missed the end does.
+	for s, answer := range map[*seat][]byte{holders[1]: {100, 1}, liar: {100, 100}} {
+		s.hooks.Say = func(topic byte, isAnswer bool, data []byte) []byte {
+			if isAnswer && topic == topicFirst {
+				return answer
+			}
+			return data
+		}
+	}
+	stayer.hooks.Say = func(topic byte, isAnswer bool, data []byte) []byte {
+		if !isAnswer && topic == topicFirst {
+			surveys.Add(1)
+		}
+		return data
+	}
+	awake := []*seat{holders[0], holders[1], liar}
+	c.start(awake...)
+	c.bulk(holders[0], 5, 1)
+	f := c.next(holders[0], holders[1], stayer, newcomer)
+	c.approve(f, awake...)
+	c.awaitEra(f, holders...)
+	c.eventually("the liar has ended", func() bool { return liar.Standing().Era == 2 })
+	c.halt(holders...)
+	c.start(holders...)
+	c.start(stayer)
+	c.eventually("it asks again and again", func() bool { return surveys.Load() > 4*4 || stayer.Standing().Reported })
+	require.Contains(t, stayer.log.String(), "going on from the hand-over")
+	require.False(t, stayer.Standing().Reported || newcomer.Standing().Reported)
+	patient.Store(true)
+	c.awaitEra(f, stayer, newcomer)
+	c.check(newcomer, stayer)
+}
+
+func TestMembersReportWhenTheHistoryThatKeepAsksForIsGone(t *testing.T) {
+	t.Parallel()
+	c, old := newCouncil(t, Plan{Members: 4, Keep: 10}, false)
+	stayers, sleeper, liar := old[:2], old[2], old[3]
+	silentOn(liar, topicFirst, func() bool { return false })
+	awake := append(slices.Clone(stayers), liar)
+	c.start(awake...)
+	for _, s := range stayers {
+		c.eventually("it trims", func() bool {
+			c.bulk(s, 100, 1)
+			status, err := s.api.Status(t.Context())
+			return err == nil && status.Log.First > 1
+		})
+	}
+	c.file.Keep = 0
+	members := append(slices.Clone(stayers), c.keygen(5), c.keygen(6))
+	f := c.next(members...)
+	c.approve(f, awake...)
+	c.eventually("the era begins", func() bool { return strings.Contains(members[3].log.String(), "era begun") })
+	c.halt(awake...)
+	c.start(append(slices.Clone(stayers), sleeper)...) // Nobody runs its era now, so it misses the end.
+	c.awaitEra(f, members...)
+	c.dismiss(sleeper)
+}
+
+func TestASlowSourceDoesNotHoldUpTheCheckpoint(t *testing.T) {
+	t.Parallel()
+	c, old := newCouncil(t, Plan{Members: 2}, false)
+	honest, liar, newcomer := old[0], old[1], c.keygen(3)
+	var stalls atomic.Int64
+	liar.hooks.Say = func(topic byte, isAnswer bool, data []byte) []byte {
+		if isAnswer && topic == topicState && len(data) > 0 {
+			stalls.Add(1)
+			<-t.Context().Done()
+		}
+		return data
+	}
+	c.start(old...)
+	f := c.plan(honest, liar, newcomer, c.keygen(4))
+	c.give(f, c.all[3])
+	// This one dies once it has the hand-over, so that only the two have the checkpoint.
+	c.all[3].hooks.Step = func(name string) error { return map[bool]error{true: errCrash}[name == "record"] }
+	c.start(c.all[3])
+	c.approve(f, old...)
+	c.awaitEra(f, old...)
+	c.halt(honest)
+	before := stalls.Load()
+	c.give(f, newcomer)
+	c.start(newcomer)
+	c.eventually("the liar is asked", func() bool { return stalls.Load() > before })
+	c.start(honest)
+	require.Eventually(t, func() bool { return newcomer.Standing().Role == client.RoleMember }, 25*time.Second, 10*time.Millisecond,
+		"it must not wait for the liar's 30 s")
+}

@@ -184,3 +184,19 @@ func TestASleeperWhosePeersAreAllGoneIsGivenANewerFile(t *testing.T) {
 	log := c.check(sleeper, others[0])
 	require.Equal(t, "stranded", string(log[len(log)-1].Value))
 }
+
+func TestASleeperWithNoQuorumTakesAHandoverFromNewcomers(t *testing.T) {
+	t.Parallel()
+	c, old := newCouncil(t, Plan{Members: 4}, false)
+	sleeper, leavers := old[0], old[1:]
+	c.start(leavers...)
+	others := []*seat{c.keygen(5), c.keygen(6), c.keygen(7)}
+	f := c.next(append(old[:1:1], others...)...)
+	c.approve(f, leavers...)
+	c.dismiss(leavers...)
+	c.halt(others[2])
+	c.start(sleeper)
+	c.awaitEra(f, sleeper)
+	c.load(others[0])()
+	c.check(sleeper, others[0])
+}

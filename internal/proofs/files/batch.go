@@ -29,12 +29,16 @@ func (b *Batch) Add(name string, data []byte) error {
 	if err := b.Dir(path.Dir(name)); err != nil {
 		return err
 	}
+	b.do(func() error { return Write(b.to, name, data) })
+	return b.fail(nil)
+}
+
+func (b *Batch) do(work func() error) {
 	b.places <- struct{}{}
 	b.writing.Go(func() {
 		defer func() { <-b.places }()
-		_ = b.fail(Write(b.to, name, data))
+		_ = b.fail(work())
 	})
-	return b.fail(nil)
 }
 
 // Dir makes a folder, whose names the batch will sync.
@@ -64,9 +68,8 @@ func (b *Batch) Wait() { b.writing.Wait() }
 func (b *Batch) Sync() error {
 	b.Wait()
 	for dir := range b.dirs {
-		if err := b.fail(b.to.SyncDir(dir)); err != nil {
-			return err
-		}
+		b.do(func() error { return b.to.SyncDir(dir) })
 	}
+	b.Wait()
 	return b.fail(nil)
 }

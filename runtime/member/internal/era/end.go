@@ -45,6 +45,7 @@ func (e *Era[R]) watchLog(ctx context.Context) (err error) {
 	case !errors.Is(err, messages.ErrEnded): // or else it was abandoned
 		return err
 	}
+	close(e.over)
 	select {
 	case <-failed:
 		return e.notary.Err()
@@ -63,7 +64,7 @@ func (e *Era[R]) takeEnd(ctx context.Context) (err error) {
 }
 
 // Abandon stops a log that has ended elsewhere with a cut. It returns the entries that are left over,
-// and how many epochs the log has committed.
+// and how many epochs the log has committed. If it has ended here after all, [Era.Ended] is closed by then.
 func (e *Era[R]) Abandon(ctx context.Context, cut []uint64) (left []messages.Item, epochs uint64, err error) {
 	log, err := e.Log(ctx)
 	if err != nil {
@@ -72,12 +73,10 @@ func (e *Era[R]) Abandon(ctx context.Context, cut []uint64) (left []messages.Ite
 	if left, err = log.Abandon(ctx, cut); err != nil {
 		return nil, 0, err
 	}
-	if e.replica != nil {
-		select {
-		case <-e.replica.Done():
-		case <-ctx.Done():
-			return nil, 0, ctx.Err()
-		}
+	select {
+	case <-e.over:
+	case <-ctx.Done():
+		return nil, 0, ctx.Err()
 	}
 	status, err := log.Status(ctx)
 	return left, status.Epoch, err

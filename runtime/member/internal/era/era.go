@@ -34,11 +34,13 @@ type Config struct {
 	// Listener takes the peers' connections. The era closes it, even if it cannot start.
 	Listener net.Listener
 	Logger   *slog.Logger
+	// System may be shared among eras, since making one takes milliseconds.
+	System *actor.ActorSystem
 
 	// Base is the index of the tree's first leaf, and Before the notary of the era before, if one ran.
 	Base   messages.Index
 	Before *notary.Notary
-	// Beginning, unless nil, is called for what a log that is new goes on from.
+	// Beginning, unless nil, is called for what the log goes on from, until the journal has all of that.
 	Beginning func() (Beginning, error)
 	// Whole puts the entries of earlier eras before a log's.
 	Whole func(*Log) notary.Log
@@ -65,13 +67,16 @@ type Era[R any] struct {
 
 	want      func() // asks for the log before there is a quorum
 	opened    chan struct{}
-	log       *Log                // set before opened closes
-	replica   *runtime.Replica[R] // likewise, but nil for a log of version 1
-	beginning *Beginning          // nil once the log is open
+	log       *Log                      // set before opened closes
+	replica   *runtime.Replica[R]       // likewise, but nil for a log of version 1
+	beginning func() (Beginning, error) // nil once the log is open
+	isNew     bool                      // the journal has no log yet
 	whole     func(*Log) notary.Log
 
 	ended chan struct{}
 	end   End // set before ended closes
+	// over is closed after ended, or once the log has been abandoned and its replica has stopped.
+	over chan struct{}
 	// reading keeps this era's readers from a machine that the next has taken over.
 	reading sync.RWMutex
 	givenUp bool
@@ -98,39 +103,34 @@ func Start[R any](ctx context.Context, cfg Config, application runtime.StateMach
 	wanted, want := context.WithCancel(life)
 	e := &Era[R]{
 		cluster: c, link: link, journal: stall.Watch(cfg.Journal), logger: cfg.Logger, machine: &machine[R]{notary: signing, application: application, cluster: c.Cluster},
-		whole: cfg.Whole, ended: make(chan struct{}),
+		whole: cfg.Whole, ended: make(chan struct{}), over: make(chan struct{}), beginning: cfg.Beginning,
 		notary: signing, want: want, opened: make(chan struct{}), stop: stop,
 	}
 	e.running.Go(func() { e.journal.Report(life.Done(), e.logger) })
-	e.Node, err = newNode(nil, cfg, link, e.journal)
+	e.Node, err = newNode(cfg, link, e.journal)
 	if err != nil {
 		return nil, errors.Join(err, e.release())
 	}
-	if err := e.begin(ctx, life, wanted.Done(), cfg.Beginning); err != nil {
+	if err := e.begin(ctx, life, wanted.Done()); err != nil {
 		return nil, cmp.Or(e.Close(), err)
 	}
 	return e, nil
 }
 
-func newNode(system *actor.ActorSystem, cfg Config, link runtime.Link, journal runtime.Journal) (*runtime.Node, error) {
+func newNode(cfg Config, link runtime.Link, journal runtime.Journal) (*runtime.Node, error) {
 	c := cfg.Cluster
-	return runtime.NewNode(system, cfg.Self, c.Committee.N, link,
+	return runtime.NewNode(cfg.System, cfg.Self, c.Committee.N, link,
 		runtime.WithTolerance(c.Committee.T), runtime.WithCoinSchedule(c.Coin), runtime.WithSharing(c.Sharing),
 		runtime.WithJournal(journal), runtime.WithKinds(messages.KindValue, messages.KindLog), runtime.WithLogEnd(c.Signers().IsCertificate))
 }
 
-func (e *Era[R]) begin(ctx, life context.Context, wanted <-chan struct{}, beginning func() (Beginning, error)) error {
+func (e *Era[R]) begin(ctx, life context.Context, wanted <-chan struct{}) error {
 	status, err := e.Status(ctx)
 	if err != nil {
 		return err
 	}
-	if len(status.Logs) == 0 && beginning != nil {
-		b, err := beginning()
-		if err != nil {
-			return err
-		}
-		e.beginning = &b
-	}
+	e.isNew = len(status.Logs) == 0
+	now := !e.isNew || e.beginning != nil
 	events, err := e.Subscribe(life)
 	if err != nil {
 		return err
@@ -143,7 +143,7 @@ func (e *Era[R]) begin(ctx, life context.Context, wanted <-chan struct{}, beginn
 		}
 		_ = e.Node.Close()
 	})
-	if len(status.Logs) > 0 || beginning != nil {
+	if now {
 		_, err = e.Log(ctx)
 	}
 	return err

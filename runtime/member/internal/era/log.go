@@ -134,13 +134,18 @@ func (e *Era[R]) awaitQuorum(wanted <-chan struct{}) {
 	}
 }
 
-func (e *Era[R]) hasQuorum() bool {
-	members := 1
+// Connected counts the peers with which mail flows both ways.
+func (e *Era[R]) Connected() (peers int) {
 	for _, p := range e.Peers() {
 		if p.Connected {
-			members++
+			peers++
 		}
 	}
+	return peers
+}
+
+func (e *Era[R]) hasQuorum() bool {
+	members := 1 + e.Connected()
 	// A lone member by mistake would bind the store before anyone had read the warning.
 	return members >= e.cluster.Committee.Quorum() && (members > 1 || !e.cluster.UnaskedZero)
 }
@@ -152,16 +157,30 @@ func (e *Era[R]) openLog(ctx context.Context) (err error) {
 		e.log = &Log{log, e.cluster.Cluster}
 		return err
 	}
-	if b := e.beginning; b != nil {
-		options = append(options, runtime.WithStart(b.Checkpoint), runtime.WithCarried(b.Carried))
-		if e.beginning = nil; b.Applied {
-			e.machine.applied, _ = readOwn(bytes.NewReader(b.Checkpoint.Snapshot)) // If it fails, so does Restore.
-		}
+	options = append(options, runtime.WithLogVersion(e.cluster.LogVersion))
+	beginning := e.beginning
+	if e.beginning = nil; beginning == nil || !e.isNew {
+		e.replica, err = runtime.Replicate(ctx, e.Node, logName, e.machine, options...)
 	}
-	e.replica, err = runtime.Replicate(ctx, e.Node, logName, e.machine, append(options, runtime.WithLogVersion(e.cluster.LogVersion))...)
+	// A large checkpoint takes several commits, and a log that lacks the last refuses to open without it.
+	if beginning != nil && (e.isNew || errors.Is(err, messages.ErrConflict)) {
+		err = e.beginLog(ctx, beginning, options)
+	}
 	if err == nil {
 		e.log = &Log{e.replica.Log(), e.cluster.Cluster}
 		e.notary.Start(e.whole(e.log))
 	}
+	return err
+}
+
+func (e *Era[R]) beginLog(ctx context.Context, beginning func() (Beginning, error), options []runtime.LogOption) error {
+	b, err := beginning()
+	if err != nil {
+		return err
+	}
+	if b.Applied {
+		e.machine.applied, _ = readOwn(bytes.NewReader(b.Checkpoint.Snapshot)) // If it fails, so does Restore.
+	}
+	e.replica, err = runtime.Replicate(ctx, e.Node, logName, e.machine, append(options, runtime.WithStart(b.Checkpoint), runtime.WithCarried(b.Carried))...)
 	return err
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"github.com/shunbft/shun/internal/local"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/transport"
@@ -19,14 +18,13 @@ type Past struct {
 	cluster transport.Cluster
 }
 
-// OpenPast needs only the cluster, the process and the journal.
+// OpenPast needs only the cluster, the process, the journal and the system.
 func OpenPast(cfg Config) (*Past, error) {
-	system := local.NewSystem()
-	node, err := newNode(system, cfg, alone{}, cfg.Journal)
+	node, err := newNode(cfg, alone{}, cfg.Journal)
 	if err != nil {
 		return nil, err
 	}
-	return &Past{node, system, cfg.Cluster.Cluster}, nil
+	return &Past{node, cfg.System, cfg.Cluster.Cluster}, nil
 }
 
 // Page is [Log.Read].

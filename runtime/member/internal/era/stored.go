@@ -10,7 +10,6 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"github.com/shunbft/shun/internal/local"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/member/internal/notary"
@@ -25,8 +24,7 @@ func (alone) Send(messages.ID, runtime.Packet) {}
 // ReadStored gives a function the log in a stopped member's journal. To the store this is a start
 // in which no peer is reached. It runs no replica, and so needs no application.
 func ReadStored(ctx context.Context, cfg Config, use func(notary.StoredLog) error) (err error) {
-	system := local.NewSystem()
-	node, err := newNode(system, cfg, alone{}, cfg.Journal)
+	node, err := newNode(cfg, alone{}, cfg.Journal)
 	if err != nil {
 		return err
 	}
@@ -40,10 +38,10 @@ func ReadStored(ctx context.Context, cfg Config, use func(notary.StoredLog) erro
 	}
 	log := notary.StoredLog{Status: status.Logs[0], HasMachine: cfg.Cluster.StateMachine}
 	log.Read = func(ctx context.Context, from messages.Index) ([]messages.Entry, error) {
-		page, err := request[messages.Entries](system, node, messages.ReadLog{Log: logName, From: from})
+		page, err := request[messages.Entries](cfg.System, node, messages.ReadLog{Log: logName, From: from})
 		return named(page.Entries, cfg.Cluster.Cluster), errors.Join(err, ctx.Err())
 	}
-	if log.Checkpoint, err = request[messages.Checkpoint](system, node, messages.GetCheckpoint{Log: logName}); err != nil {
+	if log.Checkpoint, err = request[messages.Checkpoint](cfg.System, node, messages.GetCheckpoint{Log: logName}); err != nil {
 		return err
 	}
 	if len(log.Checkpoint.Snapshot) > 0 {

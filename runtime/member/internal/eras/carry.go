@@ -51,7 +51,7 @@ func (n *Node[R]) carry(s *stage[R], h notes.Handover, keys []byte) (carried []m
 // unsettled reports whether an entry's outcome at a stage is not its last.
 func (s *stage[R]) unsettled(err error) bool {
 	_, isLeft := errors.AsType[*messages.EndedError](err)
-	return isLeft || s.abandoned.Load() && (errors.Is(err, messages.ErrOutcomeUnknown) || errors.Is(err, messages.ErrExpired))
+	return isLeft || s.abandoned.Load() && errors.Is(err, messages.ErrOutcomeUnknown)
 }
 
 // follow returns the outcome of an entry that a stage had accepted, and the stage that has it.
@@ -61,7 +61,7 @@ func (n *Node[R]) follow(ctx context.Context, s *stage[R], item messages.Item, o
 		next, err := n.after(ctx, s)
 		switch {
 		case errors.Is(err, client.ErrLeft):
-			if !errors.Is(o.Err, messages.ErrOutcomeUnknown) {
+			if isLeft {
 				o.Err = err
 			}
 			return nil, o, nil

@@ -7,8 +7,6 @@ import (
 	"time"
 
 	"github.com/shunbft/shun/internal/change"
-	"github.com/shunbft/shun/internal/clusterfile"
-	"github.com/shunbft/shun/internal/codec"
 	"github.com/shunbft/shun/internal/proofs/tiles"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/history"
@@ -55,13 +53,6 @@ func (s *stage[R]) wanted(ctx context.Context) (messages.Index, error) {
 	return 1, err
 }
 
-// source is a member that has said from which index on it has the history.
-type source struct {
-	history.Source
-	key   change.Key
-	first messages.Index
-}
-
 func (n *Node[R]) fill(ctx context.Context, s *stage[R]) error {
 	f := &history.Filler{History: n.history, Tree: s.Notary().Tree(), Head: s.from}
 	// Each step goes to the source that has had the least time, so a slow one gets only its share.
@@ -76,7 +67,7 @@ func (n *Node[R]) fill(ctx context.Context, s *stage[R]) error {
 		n.lacks.Store(uint64(has - first))
 		useful := slices.DeleteFunc(slices.Clone(sources), func(from source) bool { return from.first >= has })
 		if len(useful) == 0 {
-			if asked && n.noneHasMore(s, sources) {
+			if asked && n.isGone(ctx, s, sources, has) {
 				n.Logger.Warn("no member shows an earlier entry", "first", has, "wanted", first)
 				return nil
 			}
@@ -106,58 +97,4 @@ func (n *Node[R]) fill(ctx context.Context, s *stage[R]) error {
 			return err
 		}
 	}
-}
-
-func (n *Node[R]) findSources(ctx context.Context, s *stage[R], timeout time.Duration) (sources []source) {
-	if s.number == 1 && n.Seed.History != nil {
-		sources = append(sources, source{Source: n.Seed.History, first: n.Seed.First})
-	}
-	for o := range n.survey(ctx, n.sources(s.number-1), question(topicFirst, s.number-1), timeout) {
-		r := codec.NewReader(o.answer)
-		if first := messages.Index(r.Uint()); o.err == nil && r.Err() == nil {
-			sources = append(sources, source{peerSource[R]{n, o.from}, o.from.Key, first})
-		}
-	}
-	return sources
-}
-
-// noneHasMore reports whether enough members show nothing that this one lacks: n−t of the committee
-// before, or, since those may have gone, n′−t′ of its own that have reported. It counts itself.
-func (n *Node[R]) noneHasMore(s *stage[R], sources []source) bool {
-	own, old, reported := s.cluster.Signers(), 0, 1
-	if _, was := s.before.Find(n.Disk.key()); was {
-		old++
-	}
-	_ = n.consult(func(rules *change.Machine) {
-		for _, from := range sources {
-			if _, was := s.before.Find(from.key); was {
-				old++
-			}
-			if _, is := own.Find(from.key); is && (s.number == 1 || rules.HasReported(from.key, s.number)) {
-				reported++
-			}
-		}
-	})
-	if s.number == 1 {
-		return reported >= own.Quorum()
-	}
-	return old >= s.before.Quorum() || reported >= max(own.Quorum(), 2)
-}
-
-// peerSource is another member's history.
-type peerSource[R any] struct {
-	node *Node[R]
-	peer clusterfile.Entry
-}
-
-func (p peerSource[R]) Tile(ctx context.Context, t tiles.Tile) ([]byte, error) {
-	return p.node.ask(ctx, p.peer, question(topicTile, uint64(t.Level+1), t.N, uint64(t.W)))
-}
-
-func (p peerSource[R]) Page(ctx context.Context, from messages.Index, limit int) ([]messages.Entry, error) {
-	answer, err := p.node.ask(ctx, p.peer, question(topicPage, uint64(from), uint64(limit)))
-	if err != nil {
-		return nil, err
-	}
-	return history.Decode(answer, from)
 }

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/shunbft/shun/internal/change"
+	"github.com/shunbft/shun/internal/local"
 	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
@@ -113,7 +114,7 @@ var (
 // may be nil, has caught up with that era's journal. The context bounds only that wait.
 func Start[R any](ctx context.Context, cfg Config, application runtime.StateMachine[R]) (_ *Node[R], err error) {
 	n := &Node[R]{Config: cfg, application: application, begun: make(chan struct{}), expecting: make(chan expectation)}
-	n.shelf = &shelf{disk: cfg.Disk, log: cfg.Logger, linger: cmp.Or(cfg.Hooks.Linger, linger), volumes: map[uint64]*volume{}}
+	n.shelf = &shelf{disk: cfg.Disk, log: cfg.Logger, system: local.NewSystem(), linger: cmp.Or(cfg.Hooks.Linger, linger), volumes: map[uint64]*volume{}}
 	n.shelf.cluster = func(era uint64) (config.Cluster, error) {
 		t, err := n.termsOf(era)
 		return t.cluster, err

@@ -3,7 +3,6 @@ package eras
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/shunbft/shun/internal/change"
 	"github.com/shunbft/shun/internal/codec"
@@ -20,8 +19,7 @@ const (
 	topicWord = 'w'
 	// topicState has an era and an offset, and is answered with a part of that era's final checkpoint.
 	topicState = 's'
-	// topicFirst has an era, and is answered with the index from which the member has the entries and
-	// the proofs up to that era's end. Era 0 stands for the log that era 1 recovers.
+	// topicFirst has an era, and is answered with the two indexes of a [holding]. Era 0 stands for the log that era 1 recovers.
 	topicFirst = 'f'
 	// topicTile has a level plus one, a number and a width.
 	topicTile = 't'
@@ -40,10 +38,17 @@ func question(topic byte, numbers ...uint64) []byte {
 // service answers the questions at the member's port.
 type service[R any] struct{ *Node[R] }
 
+// Admit refuses strangers unless the member has no quorum. If it has missed a change whose honest
+// approvers have all left, it has none, and only newcomers can tell it.
 func (s service[R]) Admit(key port.Key) (a port.Admission) {
+	stage := s.stage.Load()
+	cutOff := stage != nil && !closed(stage.over) && 1+stage.Connected() < stage.cluster.Committee.Quorum()
 	_ = s.consult(func(rules *change.Machine) { // A member that has stopped refuses all.
 		switch last := rules.LastEra(key); {
 		case key != s.Disk.key() && !rules.Knows(key):
+			if cutOff {
+				a = port.Guest
+			}
 		case key != s.Disk.key() && last > 0 && last+1 < rules.Latest():
 			a = port.Guest
 		default:
@@ -72,22 +77,26 @@ func (s service[R]) Answer(ctx context.Context, from port.Key, question []byte) 
 }
 
 var (
-	errNoTopic  = errors.New("it answers no such question")
-	errNotYours = errors.New("the key is given nothing of the log before a hand-over names it, or past its last era")
+	errNoTopic      = errors.New("it answers no such question")
+	errOtherProgram = errors.New("one of the two runs a state machine, and the other does not")
+	errNotYours     = errors.New("the key is given nothing of the log before a hand-over names it, or past its last era")
 )
 
 func (s service[R]) answerWord(from port.Key, question []byte) (answer []byte, err error) {
-	if len(question) == 0 || question[0] != s.machineFlag() {
-		err := errors.New("one of the two runs a state machine, and the other does not")
-		s.report(from, "another program", err)
-		return nil, err
-	}
-	err = s.decide(func(rules *change.Machine) error {
-		if err := s.hear(rules, from, question[1:]); err != nil {
+	err = s.decide(func(rules *change.Machine) (err error) {
+		switch known := rules.Knows(from); {
+		case len(question) == 0 || question[0] != s.machineFlag():
+			if known {
+				s.report(from, "another program", errOtherProgram)
+			}
+			return errOtherProgram
+		case !known:
+			answer, err = rules.HearStranger(question[1:])
 			return err
 		}
+		err = s.hear(rules, from, question[1:])
 		answer = rules.Word(from)
-		return nil
+		return err
 	})
 	if err != nil { // The answer may tell of what could not be stored.
 		return nil, err
@@ -127,9 +136,9 @@ func (s service[R]) answerLog(ctx context.Context, from port.Key, topic byte, qu
 	case stage == nil || stage.Notary() == nil:
 		return nil, errors.New("it has nothing of that kind")
 	case topic == topicFirst && known:
-		return stage.shows(ctx, asked.Last)
+		return s.shows(ctx, stage, first, asked.Last)
 	case topic == topicFirst && first == 0:
-		return stage.shows(ctx, s.Chain().First.Recovers.Head.Last())
+		return s.shows(ctx, stage, 0, s.Chain().First.Recovers.Head.Last())
 	case topic == topicTile:
 		t := tiles.Tile{Level: int(min(first, tiles.Levels)) - 1, N: r.Uint(), W: int(r.Within("the width", 1, tiles.Width))}
 		return stage.tile(t, g)
@@ -139,22 +148,9 @@ func (s service[R]) answerLog(ctx context.Context, from port.Key, topic byte, qu
 	return nil, errNoTopic
 }
 
-func (s *stage[R]) shows(ctx context.Context, last messages.Index) ([]byte, error) {
-	own, err := s.extent(ctx)
-	if err != nil {
-		return nil, err
-	}
-	leaf, size := s.Notary().Tree().Extent()
-	if reached := s.from.Start + messages.Index(size) - 1; reached < last {
-		return nil, fmt.Errorf("it has got only to entry %d", reached)
-	}
-	first := own.First
-	if last <= s.from.Last() {
-		first = s.history.First(last + 1)
-	} else {
-		first = s.first(first)
-	}
-	return codec.AppendUint(nil, max(first, s.from.Start+messages.Index(leaf))), nil
+func (s service[R]) shows(ctx context.Context, stage *stage[R], era uint64, last messages.Index) ([]byte, error) {
+	h, err := s.holding(ctx, stage, era, last)
+	return codec.AppendUint(codec.AppendUint(nil, h.first), h.trimmed), err
 }
 
 func (s *stage[R]) tile(t tiles.Tile, g grant) ([]byte, error) {

@@ -11,6 +11,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/asynkron/protoactor-go/actor"
+
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/config"
 	"github.com/shunbft/shun/runtime/member/internal/era"
@@ -35,6 +37,7 @@ type past interface {
 type shelf struct {
 	disk   *Disk
 	log    *slog.Logger
+	system *actor.ActorSystem
 	linger time.Duration
 	// cluster returns that of an era.
 	cluster func(era uint64) (config.Cluster, error)
@@ -102,7 +105,7 @@ func (s *shelf) open(v *volume) error {
 		return err
 	}
 	self, _ := c.Find(s.disk.key())
-	p, err := era.OpenPast(era.Config{Cluster: c, Self: self, Journal: store})
+	p, err := era.OpenPast(era.Config{Cluster: c, Self: self, Journal: store, System: s.system})
 	if err != nil {
 		return errors.Join(err, store.release())
 	}

@@ -126,7 +126,7 @@ func (n *Node[R]) enter(ctx context.Context, t terms, beginning func() (era.Begi
 	self, _ := t.cluster.Find(n.Disk.key())
 	cfg := era.Config{
 		Cluster: t.cluster, Self: self, Key: n.Disk.setup.Key, Dir: string(n.Disk.folder), Journal: n.Watch(store),
-		Listener: n.port.Door(t.cluster.Era), Logger: n.Logger, Base: t.from.Start, Beginning: beginning,
+		Listener: n.port.Door(t.cluster.Era), Logger: n.Logger, System: n.shelf.system, Base: t.from.Start, Beginning: beginning,
 		Whole: func(log *era.Log) notary.Log { return eraLog{log, t, n.history} },
 	}
 	before := n.stage.Load()

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/shunbft/shun/internal/change"
 	"github.com/shunbft/shun/internal/clusterfile"
 	"github.com/shunbft/shun/internal/codec"
 	"github.com/shunbft/shun/internal/proofs/copies"
@@ -113,32 +114,48 @@ func (n *Node[R]) fetchState(h notes.Handover) (*state, error) {
 	return nil, nil
 }
 
-// tryState asks all who may have the checkpoint, and takes it from them in the order of their answers. It
-// turns to another as well each time that none has been done for a while, so a slow one holds nobody up.
+// tryState asks all who may have the checkpoint, and takes it from them in the order of their answers. Each time
+// that none has been done for a while it turns to another as well, or asks again, so a slow one holds nobody up.
 func (n *Node[R]) tryState(h notes.Handover) *state {
 	ctx, cancel := context.WithCancel(n.life)
 	defer cancel()
-	offers := n.survey(ctx, n.sources(h.Era), question(topicState, h.Era, h.State.Length), askTimeout)
-	results, open := make(chan *state), 0
-	for next := offers; offers != nil || open > 0; {
+	type result struct {
+		from change.Key
+		*state
+	}
+	results, open := make(chan result), map[change.Key]bool{}
+	patience := time.Second * time.Duration(1+h.State.Length/(16*partSize))
+	survey := func() <-chan offer {
+		idle := slices.DeleteFunc(n.sources(h.Era), func(e clusterfile.Entry) bool { return open[e.Key] })
+		return n.survey(ctx, idle, question(topicState, h.Era, h.State.Length), askTimeout)
+	}
+	offers := survey()
+	for next := offers; offers != nil || len(open) > 0; {
 		select {
 		case offer, more := <-next:
 			if !more {
 				offers, next = nil, nil
 			} else if offer.err == nil {
-				open, next = open+1, nil
+				open[offer.from.Key], next = true, nil
 				n.running.Go(func() {
 					select {
-					case results <- n.download(ctx, offer.from, h):
+					case results <- result{offer.from.Key, n.download(ctx, offer.from, h)}:
 					case <-ctx.Done():
 					}
 				})
 			}
-		case s := <-results:
-			if open, next = open-1, offers; s != nil {
-				return s
+		case r := <-results:
+			if delete(open, r.from); r.state != nil {
+				return r.state
 			}
-		case <-time.After(time.Second * time.Duration(1+h.State.Length/(16*partSize))):
+			next = offers
+		case <-time.After(patience):
+			if n.known.Load().standing.Committee.Era != h.Era+1 {
+				return nil
+			}
+			if offers == nil {
+				offers = survey()
+			}
 			next = offers
 		case <-ctx.Done():
 			return nil

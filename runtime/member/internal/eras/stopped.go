@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 
+	"github.com/shunbft/shun/internal/local"
 	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/journal"
@@ -47,7 +48,7 @@ func readStopped(ctx context.Context, f folder.Folder, setup folder.Setup, use f
 		return err
 	}
 	defer func() { err = errors.Join(err, store.release()) }()
-	earlier := &shelf{disk: d, log: slog.New(slog.DiscardHandler), volumes: map[uint64]*volume{}}
+	earlier := &shelf{disk: d, log: slog.New(slog.DiscardHandler), system: local.NewSystem(), volumes: map[uint64]*volume{}}
 	earlier.cluster = func(era uint64) (config.Cluster, error) { return d.terms(era).cluster, nil }
 	defer earlier.close()
 	history, err := d.openHistory(earlier)
@@ -55,7 +56,7 @@ func readStopped(ctx context.Context, f folder.Folder, setup folder.Setup, use f
 		return err
 	}
 	self, _ := t.cluster.Find(d.key())
-	return era.ReadStored(ctx, era.Config{Cluster: t.cluster, Self: self, Journal: store}, func(log notary.StoredLog) error {
+	return era.ReadStored(ctx, era.Config{Cluster: t.cluster, Self: self, Journal: store, System: earlier.system}, func(log notary.StoredLog) error {
 		own := log.Read
 		log.Chain, log.Base, log.Status.First = d.rules.Chain(), t.from.Start, t.firstIn(history, log.Status.First)
 		log.Read = func(ctx context.Context, from messages.Index) ([]messages.Entry, error) {

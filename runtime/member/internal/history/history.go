@@ -163,3 +163,13 @@ func (h *History) Trim(first messages.Index) (err error) {
 	}
 	return nil
 }
+
+// Earliest returns the first index of any span, even an empty one, or another index if that is lower.
+func (h *History) Earliest(than messages.Index) messages.Index {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, s := range h.spans {
+		than = min(than, s.First)
+	}
+	return than
+}
