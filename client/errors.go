@@ -16,8 +16,8 @@ var (
 	ErrWrongCluster = errors.New("the node belongs to another cluster")
 	// ErrNotReady means that a node is cut off from its peers, behind them, or stuck.
 	ErrNotReady = errors.New("not ready")
-	// ErrLeft is a [messages.ErrClosed] from a member that has left the committee. What it refers to was
-	// not committed, and never will be, so it is safe to repeat at another.
+	// ErrLeft is a [messages.ErrClosed] from a member that has left the committee. The call has made no
+	// entry, and never will, so it is safe to repeat at another. An earlier call with the same key may have.
 	ErrLeft = fmt.Errorf("%w: this member has left the committee, and has not committed this: ask another", messages.ErrClosed)
 	// ErrNoAnswer means that a request may or may not have reached the node, or that its
 	// answer broke off or was not a node's.

@@ -15,15 +15,14 @@ import (
 func Remembers(missed []notes.Handover, epochs uint64, keys []byte) bool {
 	tables, _ := retrykeys.Decode(keys)
 	const full = messages.RetryWindow * retrykeys.RowSize
-	// A row goes only from a table that then stays full, and only once it is old. Each era counts its own epochs.
+	// A row goes only from a table that then stays full, and only once it is old. But that of the
+	// leavers, at its own limit, loses rows of any age.
 	if !slices.ContainsFunc(tables, func(rows []byte) bool { return len(rows) >= full }) {
 		return true
 	}
+	var all uint64
 	for _, h := range missed {
-		if h.Epochs >= epochs+messages.RetryEpochs {
-			return false
-		}
-		epochs = 0
+		all += h.Epochs
 	}
-	return len(tables[0]) < messages.MaxProcesses*full // That of the leavers loses rows of any age.
+	return all < epochs+messages.RetryEpochs && len(tables[0]) < messages.MaxProcesses*full
 }

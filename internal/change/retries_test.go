@@ -18,9 +18,9 @@ func TestTablesRememberUnlessOneIsFullAndItsRowsMayBeOld(t *testing.T) {
 		want         bool
 	}{
 		{full - 1, full - 1, []uint64{9000, 9000}, true},
-		{0, full, []uint64{500 + old - 1, old - 1}, true},
+		{0, full, []uint64{500 + old - 2, 1}, true},
 		{0, full, []uint64{500 + old}, false},
-		{full, 0, []uint64{500, old}, false},
+		{full, 0, []uint64{501, old - 1}, false},
 		{messages.MaxProcesses * full, 0, []uint64{500}, false},
 	} {
 		var missed []notes.Handover

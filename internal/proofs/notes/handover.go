@@ -14,7 +14,12 @@ import (
 	"github.com/shunbft/shun/messages"
 )
 
-const handoverPrefix = "shun-handover/"
+const (
+	handoverPrefix = "shun-handover/"
+	// maxFinalState has room for the largest snapshot, and for the retry tables of 64 members at their
+	// fullest, which take 1.3 GiB. An era whose hand-over could not be read would never end.
+	maxFinalState = 7 * messages.MaxSnapshot
+)
 
 // Handover says how an era has ended, and who goes on. It is true once t+1 members of that era
 // have signed it, and one of them then has all that it names.
@@ -109,7 +114,7 @@ func parseHandover(text string) (h Handover, err error) {
 			h.File = Digest(hash)
 		}
 	}
-	if h.text() != text || h.Era < 1 || h.Last >= tiles.MaxSize || h.Start > h.Last+1 || h.State.Length > MaxState ||
+	if h.text() != text || h.Era < 1 || h.Last >= tiles.MaxSize || h.Start > h.Last+1 || h.State.Length > maxFinalState ||
 		!slices.IsSorted(h.Certificates) || len(h.Certificates) > 0 && slices.Max(h.Certificates) > h.Last {
 		return Handover{}, errNoHandover
 	}
