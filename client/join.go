@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"net/http/httptrace"
@@ -23,9 +24,12 @@ const (
 )
 
 // joiner joins concurrent appends at one node. It has one request written at a time, and the
-// appends that come meanwhile share the next. So none waits for a timer or for another's answer.
+// appends that come meanwhile, or are about to, share the next. So none waits for a timer or for
+// another's answer.
 type joiner struct {
 	node Node
+	// calls counts the appends under way.
+	calls atomic.Int64
 
 	mu      sync.Mutex
 	writing bool
@@ -36,8 +40,9 @@ type joiner struct {
 
 // queued is an append that waits for its turn, and then for its outcome.
 type queued struct {
-	ctx  context.Context
-	line []byte
+	ctx context.Context
+	// item is a copy, since the caller may leave at any time.
+	item messages.Item
 	done chan messages.Outcome
 }
 
@@ -49,11 +54,11 @@ func (j *joiner) append(ctx context.Context, item messages.Item) (messages.Index
 	if lineSize(item) > maxJoinedLine || len(item.Key) > messages.MaxKey {
 		return j.node.Append(ctx, item.Key, item.Value)
 	}
-	q, first := j.enter(ctx, item)
+	lone := j.calls.Add(1) == 1
+	defer j.calls.Add(-1)
+	q, first := j.enter(ctx, item, lone)
 	if first {
-		ctx, written := j.turn(ctx)
-		defer written()
-		return j.node.Append(ctx, item.Key, item.Value)
+		return j.sendOne(ctx, item)
 	}
 	if q != nil {
 		select {
@@ -68,18 +73,22 @@ func (j *joiner) append(ctx context.Context, item messages.Item) (messages.Index
 	return j.node.Append(ctx, item.Key, item.Value)
 }
 
-// enter gives an append the turn to write, or a place in the queue, or neither.
-func (j *joiner) enter(ctx context.Context, item messages.Item) (q *queued, first bool) {
+// enter gives an append the turn to write, or a place in the queue, or neither. Only a lone one gets
+// the turn at once: if the first of many did, the rest would follow it one by one.
+func (j *joiner) enter(ctx context.Context, item messages.Item, lone bool) (q *queued, first bool) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	switch {
 	case time.Now().Before(j.aloneUntil):
 		return nil, false
-	case !j.writing:
+	case !j.writing && lone:
 		j.writing = true
 		return nil, true
+	case !j.writing:
+		j.writing = true
+		go j.send()
 	}
-	q = &queued{ctx, appendLine(make([]byte, 0, lineSize(item)), item), make(chan messages.Outcome, 1)}
+	q = &queued{ctx, messages.Item{Key: item.Key, Value: bytes.Clone(item.Value)}, make(chan messages.Outcome, 1)}
 	j.queue = append(j.queue, q)
 	return q, false
 }
@@ -87,66 +96,103 @@ func (j *joiner) enter(ctx context.Context, item messages.Item) (q *queued, firs
 // turn returns the context for a request that has the turn, which it passes on once it is
 // written. The function does so too, for a request that never is, or a transport that does not tell.
 func (j *joiner) turn(ctx context.Context) (context.Context, func()) {
-	pass := sync.OnceFunc(func() {
-		j.mu.Lock()
-		defer j.mu.Unlock()
-		if j.writing = len(j.queue) > 0; j.writing {
-			go j.send()
-		}
-	})
+	pass := sync.OnceFunc(j.pass)
 	return httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{WroteRequest: func(httptrace.WroteRequestInfo) { pass() }}), pass
 }
 
-// send has the turn. Its request lasts until the last of its callers has left.
+func (j *joiner) pass() {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.writing = len(j.queue) > 0; j.writing {
+		go j.send()
+	}
+}
+
+// send has the turn, and sends the next request.
 func (j *joiner) send() {
-	runtime.Gosched() // Callers that were answered together are about to call again.
-	group, body := j.take()
-	ctx, cancel := context.WithCancel(context.Background())
-	defer cancel()
-	ctx, written := j.turn(ctx)
-	defer written()
-	if len(group) == 0 {
-		return
-	}
-	var left atomic.Int64
-	for _, q := range group {
-		defer context.AfterFunc(q.ctx, func() {
-			if left.Add(1) == int64(len(group)) {
-				cancel()
-			}
-		})()
-	}
-	outcomes, err := j.node.appendLines(ctx, body, len(group))
-	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, messages.ErrTooLarge) {
-		j.mu.Lock()
-		j.aloneUntil, err = time.Now().Add(askAgainAfter), errAlone
-		j.mu.Unlock()
-	} else if errors.Is(err, messages.ErrBusy) || errors.Is(err, messages.ErrInvalid) {
-		err = errAlone // Each has a right to an answer of its own.
-	}
-	for i, q := range group {
+	j.gather()
+	switch group := j.take(); len(group) {
+	case 0:
+		j.pass()
+	case 1:
+		index, err := j.sendOne(group[0].ctx, group[0].item)
+		group[0].done <- messages.Outcome{Index: index, Err: err}
+	default:
+		outcomes, err := j.sendAll(group)
 		if err != nil {
-			q.done <- messages.Outcome{Err: err}
-		} else {
+			outcomes = slices.Repeat([]messages.Outcome{{Err: err}}, len(group))
+		}
+		for i, q := range group {
 			q.done <- outcomes[i]
 		}
 	}
 }
 
-// take empties the queue as far as one request holds, and drops those whose callers have left.
-func (j *joiner) take() (group []*queued, body []byte) {
+// gather lets other goroutines run for as long as that brings more appends. Callers that were
+// answered together are about to call again.
+func (j *joiner) gather() {
+	for before, now := 0, j.length(); before < now && now < MaxBatch; before, now = now, j.length() {
+		runtime.Gosched()
+	}
+}
+
+func (j *joiner) length() int {
 	j.mu.Lock()
+	defer j.mu.Unlock()
+	return len(j.queue)
+}
+
+// take empties the queue as far as one request holds, and drops those whose callers have left.
+func (j *joiner) take() (group []*queued) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
 	j.queue = slices.DeleteFunc(j.queue, func(q *queued) bool { return q.ctx.Err() != nil })
 	count, size := 0, 0
-	for count < min(len(j.queue), MaxBatch) && size+len(j.queue[count].line) <= maxJoinedBytes {
-		size += len(j.queue[count].line)
-		count++
+	for ; count < min(len(j.queue), MaxBatch); count++ {
+		if size += lineSize(j.queue[count].item); size > maxJoinedBytes {
+			break
+		}
 	}
 	group, j.queue = j.queue[:count], slices.Clone(j.queue[count:])
-	j.mu.Unlock()
-	body = make([]byte, 0, size)
-	for _, q := range group {
-		body = append(body, q.line...)
+	return group
+}
+
+// sendOne has the turn.
+func (j *joiner) sendOne(ctx context.Context, item messages.Item) (messages.Index, error) {
+	ctx, written := j.turn(ctx)
+	defer written()
+	return j.node.Append(ctx, item.Key, item.Value)
+}
+
+// sendAll has the turn. Its request lasts until the last of its callers has left.
+func (j *joiner) sendAll(group []*queued) ([]messages.Outcome, error) {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	go func() {
+		defer cancel()
+		for _, q := range group {
+			select {
+			case <-q.ctx.Done():
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	items := make([]messages.Item, len(group))
+	for i, q := range group {
+		items[i] = q.item
 	}
-	return group, body
+	traced, written := j.turn(ctx)
+	defer written()
+	outcomes, err := j.node.AppendAll(traced, items)
+	switch {
+	case isAny(err, errors.ErrUnsupported, messages.ErrTooLarge):
+		j.mu.Lock()
+		defer j.mu.Unlock()
+		j.aloneUntil = time.Now().Add(askAgainAfter)
+		return nil, errAlone
+	case isAny(err, messages.ErrBusy, messages.ErrInvalid):
+		return nil, errAlone // Each has a right to an answer of its own.
+	}
+	return outcomes, err
 }

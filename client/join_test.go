@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/http/httptrace"
+	"runtime"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -22,6 +23,8 @@ type wire struct {
 	*Cluster
 	t        *testing.T
 	requests chan *sent
+	// writesAtOnce leaves only the answers to the test.
+	writesAtOnce bool
 }
 
 type sent struct {
@@ -39,7 +42,9 @@ func newWire(t *testing.T) *wire {
 func (w *wire) RoundTrip(r *http.Request) (*http.Response, error) {
 	body, _ := io.ReadAll(r.Body)
 	s := &sent{r, string(body), make(chan http.HandlerFunc)}
-	w.requests <- s
+	if w.requests <- s; w.writesAtOnce {
+		s.written()
+	}
 	select {
 	case answer := <-s.answers:
 		recorder := httptest.NewRecorder()
@@ -108,6 +113,48 @@ func TestAppendsShareARequestAndKeepTheirOwnOutcomes(t *testing.T) {
 	})
 }
 
+func TestAnAppendThatJoinsNoOtherIsAPlainOne(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		type key struct{}
+		w := newWire(t)
+		w.start(t.Context(), "unanswered", nil)
+		w.next().written()
+		a := w.start(context.WithValue(t.Context(), key{}, "mine"), "a", []byte("value"))
+		plain := w.next()
+		require.Equal(t, []any{"/v1/log?key=a", "value", "mine"}, []any{plain.URL.RequestURI(), plain.body, plain.Context().Value(key{})})
+		plain.answers <- says(200, `{"index":2}`)
+		require.Equal(t, messages.Outcome{Index: 2}, <-a)
+	})
+}
+
+func TestTheTurnOutlivesAQueueThatAllHaveLeft(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWire(t)
+		ctx, leave := context.WithCancel(t.Context())
+		w.start(t.Context(), "lone", nil)
+		w.start(ctx, "a", nil)
+		leave()
+		w.next().written()
+		w.start(t.Context(), "b", nil)
+		require.Equal(t, "/v1/log?key=b", w.next().URL.RequestURI())
+	})
+}
+
+// On one processor, a request is written before the next caller runs, unless the client lets it.
+func TestCallersThatAreReadyTogetherShareRequests(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	synctest.Test(t, func(t *testing.T) {
+		const callers = 200
+		w := newWire(t)
+		w.writesAtOnce = true
+		for i := range callers {
+			go func() { _, _ = w.Append(t.Context(), fmt.Sprint(i), nil) }()
+		}
+		synctest.Wait()
+		require.Less(t, len(w.requests), callers/10)
+	})
+}
+
 func TestSharedRequestEndsWithItsLastCaller(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWire(t)
@@ -135,9 +182,14 @@ func TestCallersGoAloneWhenTheirBatchIsRefused(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			w := newWire(t)
 			w.start(t.Context(), "lone", nil)
+			ctx, leave := context.WithCancel(t.Context())
 			a := w.start(t.Context(), "a", nil)
+			w.start(ctx, "leaves", nil)
 			w.next().written()
-			w.next().answers <- c.refusal
+			joined := w.next()
+			leave()
+			synctest.Wait()
+			joined.answers <- c.refusal
 			alone := w.next()
 			require.Equal(t, "/v1/log?key=a", alone.URL.RequestURI(), name)
 			alone.answers <- says(200, `{"index":2}`)
@@ -152,8 +204,9 @@ func TestCallersGoAloneWhenTheirBatchIsRefused(t *testing.T) {
 			}
 			w.start(t.Context(), "c", nil)
 			w.start(t.Context(), "d", nil)
+			w.start(t.Context(), "e", nil)
 			w.next().written()
-			require.Equal(t, keyLines("d"), w.next().body, name)
+			require.Equal(t, keyLines("d", "e"), w.next().body, name)
 		})
 	}
 }
@@ -167,7 +220,7 @@ func TestJoinedRequestsAreBounded(t *testing.T) {
 			w.start(t.Context(), key, make([]byte, size))
 			require.Equal(t, "/v1/log", w.next().URL.Path)
 		}
-		for _, c := range []struct{ count, size int }{{50, 10 << 10}, {MaxBatch + 1, 0}} {
+		for _, c := range []struct{ count, size int }{{50, 10 << 10}, {MaxBatch + 2, 0}} {
 			for i := range c.count {
 				go func() { _, _ = w.Append(t.Context(), fmt.Sprint(i), make([]byte, c.size)) }()
 			}
