@@ -51,8 +51,9 @@ func newTransport() *http.Transport {
 
 const (
 	// askFirst is the size past which a value is sent only once the node has agreed to take
-	// it. A refusal that comes in the middle of an upload can be lost with the connection.
-	askFirst = 16 << 10
+	// it. That costs a round trip, but a refusal that comes in the middle of a long upload can be
+	// lost with the connection. Go's server reads up to 256 KiB of a body that it has refused.
+	askFirst = 128 << 10
 	// maxRefusal bounds what is read of an answer that is not a success.
 	maxRefusal = 64 << 10
 	// maxAnswer holds a decision with every member's proposal, and maxStatus a status with every open name,
