@@ -165,6 +165,14 @@ func (s *scanner) text() ([]byte, error) {
 }
 
 func (s *scanner) base64() ([]byte, error) {
+	// What decodes as it stands has nothing that text would look for, but for the line ends that the decoder skips.
+	if rest, opens := bytes.CutPrefix(s.trimmed(), []byte(`"`)); opens {
+		text, rest, closes := bytes.Cut(rest, []byte(`"`))
+		if data, err := base64.StdEncoding.AppendDecode(nil, text); closes && err == nil && base64.StdEncoding.EncodedLen(len(data)) == len(text) {
+			s.rest = rest
+			return data, nil
+		}
+	}
 	text, err := s.text()
 	if err != nil {
 		return nil, err

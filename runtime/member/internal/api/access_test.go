@@ -41,7 +41,7 @@ func TestEachRightOpensItsOwnRoutes(t *testing.T) {
 	}
 	read := []string{
 		"GET /v1/log", "GET /v1/value", "GET /v1/status",
-		"GET " + pathHead, "GET " + pathReceipt, "GET " + pathTile, "GET " + pathStateNote, "GET " + pathState,
+		"GET " + pathHead, "GET " + pathReceipt, "GET " + pathTile, "GET " + pathStateNote, "GET " + pathState, "GET " + pathHandovers,
 	}
 	write := []string{"POST /v1/log", "POST /v1/log/batch", "POST /v1/agree"}
 	require.ElementsMatch(t, read, opened("read"))

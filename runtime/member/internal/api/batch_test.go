@@ -63,6 +63,7 @@ var badLines = map[string]string{
 	`{"value":"a\"}`: "not a JSON string", `{"value":"a\`: "not a JSON string", "{\"value\":\"\t\"}": "not a JSON string",
 	"{\"value\":\"\xff\"}": "not Unicode", `{"value":"\ud83d"}`: "not Unicode", `{"value":"\ude00\ud83d"}`: "not Unicode", `{"value":"\ud83d\n"}`: "not Unicode",
 	`{"value_base64":"YQ"}`: "not standard base64", `{"value_base64":"_g=="}`: "not standard base64",
+	"{\"value_base64\":\"Y\rQ==\"}": "not a JSON string", `{"value_base64":"YQ==`: "not a JSON string",
 	`{"value":"a","key":""}`: "a key has 1 to 256 bytes", `{"value":"a","key":"` + strings.Repeat("k", messages.MaxKey+1) + `"}`: "not 257",
 }
 
