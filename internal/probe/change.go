@@ -15,6 +15,7 @@ const (
 	EraSkipped      Boundary = "an era slept through"
 	NewerFile       Boundary = "a stranded member given a newer file"
 	LeaverStopped   Boundary = "a leaver stopped as soon as it might"
+	BatchFetched    Boundary = "a withheld batch's bytes fetched from a peer"
 	FalseWord       Boundary = "a false word refused"
 	FalseEnding     Boundary = "a false certificate in the log"
 	FalseCheckpoint Boundary = "a false checkpoint refused"
@@ -29,7 +30,7 @@ const (
 // ChangeBoundaries lists them all.
 var ChangeBoundaries = []Boundary{
 	RivalWon, TwoCertified, Withdrawn, EntryCarried, EntryOutlived, EntryLeft, RetriedAcross, LogAbandoned, EraSkipped, NewerFile, LeaverStopped,
-	FalseWord, FalseEnding, FalseCheckpoint, CrashUnrecorded, CrashRecorded, CrashEnded, CrashPrepared, CrashBegun, CrashOfAll,
+	BatchFetched, FalseWord, FalseEnding, FalseCheckpoint, CrashUnrecorded, CrashRecorded, CrashEnded, CrashPrepared, CrashBegun, CrashOfAll,
 }
 
 // EraWatcher is a watcher that follows a log through changes of committee. No other is told of such a run.
@@ -43,6 +44,7 @@ type EraWatcher interface {
 type Era struct {
 	Committee messages.Committee
 	Sharing   messages.SharingScheme
+	Version   messages.LogVersion
 	Members   []Member
 	// After is the last index of the era before.
 	After messages.Index

@@ -60,7 +60,7 @@ func drawChanges(seed uint64, sharing *messages.SharingScheme) Scenario {
 }
 
 func someFaults(r *rand.Rand) []Fault {
-	return oneOf(r, changeFaults, changeFaults, changeFaults, logFaults, generalFaults, []Fault{silentFault})
+	return oneOf(r, changeFaults, changeFaults, changeFaults, changeFaults, supplyFaults, logFaults, generalFaults, []Fault{silentFault})
 }
 
 // planner draws changes. It follows the first file of each.

@@ -56,7 +56,7 @@ func (w *succession) addEra(file clusterfile.File) {
 		return ends
 	}
 	if w.watcher != nil {
-		shown := probe.Era{Committee: s.Committee, Sharing: s.Sharing}
+		shown := probe.Era{Committee: s.Committee, Sharing: s.Sharing, Version: s.Log.Version}
 		for _, m := range e.members {
 			shown.Members = append(shown.Members, m.shown())
 		}

@@ -34,7 +34,7 @@ type Behaviour struct {
 }
 
 // The faults that follow the general ones are a log's, and change nothing in the other protocols.
-var faults = slices.Concat(generalFaults, logFaults, changeFaults)
+var faults = slices.Concat(generalFaults, logFaults, supplyFaults, changeFaults)
 
 var logFaults = []Fault{
 	badVectorFault, badClaimFault, badPageFault, badCheckpointFault,

@@ -6,16 +6,17 @@ import (
 )
 
 // bad-page answers a process that is catching up with a log that never was. The whole
-// coalition forges the same bytes.
+// coalition forges the same bytes. In version 2 it is also a bad-supply.
 var badPageFault = Fault{Name: "bad-page", New: func(p *Puppet) Behaviour {
-	return Behaviour{Send: func(_ messages.ID, packet *wire.Packet) bool {
+	batches := supplyFalsely(p)
+	return Behaviour{Hear: batches.Hear, Send: func(to messages.ID, packet *wire.Packet) bool {
 		if page := packet.Page; page != nil && page.Checkpoint == 0 {
 			// A piece ends with a batch and its count of repeats, so this is mostly the last
 			// byte of an entry, and the piece stays well formed.
 			forge(page.Pieces, 2)
 			misplace(p, page)
 		}
-		return true
+		return batches.Send(to, packet)
 	}}
 }}
 

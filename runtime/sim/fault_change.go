@@ -44,7 +44,7 @@ func liesOf(m *member) lies {
 		return lies{say: f.editing(func(*member, *change.Said) {}, true), serve: serveNothing}
 	case "garbage":
 		return lies{say: f.damage}
-	case "bad-checkpoint":
+	case "bad-checkpoint", "bad-supply":
 		return lies{serve: f.falseCheckpoint}
 	case "withholder":
 		return f.withhold()

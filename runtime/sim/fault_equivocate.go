@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"crypto/sha256"
 	"slices"
 
 	"github.com/shunbft/shun/messages"
@@ -42,10 +43,18 @@ var equivocateFault = Fault{Name: "equivocate", New: func(p *Puppet) Behaviour {
 
 func deceive(p *Puppet, packet *wire.Packet) {
 	for i, m := range packet.Relays {
-		if m.Phase != wire.ReadyAsEchoed {
-			b := decodeBundle(p.Committee, bundleOf(packet.Scope, m), m.Payload)
-			contradict(p.Committee, b)
-			packet.Relays[i].Payload = encodeWhole(b)
+		if m.Phase == wire.ReadyAsEchoed || m.Phase == wire.Want {
+			continue
+		}
+		id, digested := bundleOf(packet.Scope, m), p.harness.carriesDigest(packet.Scope, m)
+		if known := p.harness.bundles[id]; digested && known != nil {
+			m.Payload = known.payload
+		}
+		b := decodeBundle(p.Committee, id, m.Payload)
+		contradict(p.Committee, b)
+		if packet.Relays[i].Payload = encodeWhole(b); digested {
+			sum := sha256.Sum256(packet.Relays[i].Payload)
+			packet.Relays[i].Payload = sum[:]
 		}
 	}
 	for _, m := range packet.Private {

@@ -288,6 +288,9 @@ func (h *history) applied(by messages.ID, id bundleID, payload []byte) {
 			}
 		}
 	}
+	if h.Log.Version == 2 && id.scope.Kind == messages.KindBatch && h.Faults[id.origin].New != nil && !h.log.shown[batchVersion{id.scope, sum}].Has(by) {
+		h.log.crossed[string(probe.BatchFetched)]++
+	}
 	b.differs = b.differs || sum != b.seenSum
 	b.appliedBy = b.appliedBy.With(by)
 	for _, round := range b.supports {

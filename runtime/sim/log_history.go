@@ -3,6 +3,7 @@ package sim
 import (
 	"cmp"
 	"fmt"
+	"hash/crc32"
 	"slices"
 
 	"github.com/shunbft/shun/internal/codec"
@@ -22,6 +23,8 @@ type logHistory struct {
 	forked    error                   // the first two honest cuts of one epoch that differ
 	forgotten []probe.Forgot          // the latest, by process
 	named     map[messages.Scope]bool // the epochs and batches that any packet was about
+
+	shown map[batchVersion]messages.Set // to whom a faulty origin has sent each
 
 	emptyBatch error // the first of an honest process
 	sentAtRest uint64
@@ -57,7 +60,7 @@ type epochRecord struct {
 func newLogHistory(c messages.Committee) logHistory {
 	return logHistory{
 		read: make([][]messages.Entry, c.N), forgotten: make([]probe.Forgot, c.N), named: map[messages.Scope]bool{},
-		crossed: map[string]int{}, reached: make([]wire.Epoch, c.N), rested: make([]messages.LogStatus, c.N),
+		shown: map[batchVersion]messages.Set{}, crossed: map[string]int{}, reached: make([]wire.Epoch, c.N), rested: make([]messages.LogStatus, c.N),
 		logStores: logStores{records: map[recordID]firstCopy{}, checkpoints: map[wire.Epoch]firstCopy{}},
 	}
 }
@@ -94,6 +97,21 @@ func (l *logHistory) said(id bundleID, b *wire.Bundle) {
 			e.vectors = append(e.vectors, messages.Proposal{Proposer: id.origin, Value: slices.Clone(payload)})
 		case id.scope.Kind == messages.KindBatch && len(payload) == 0:
 			l.emptyBatch = cmp.Or(l.emptyBatch, fmt.Errorf("process %d broadcast %v with nothing in it", id.origin, id.scope))
+		}
+	}
+}
+
+// batchVersion is a batch with the checksum of its bytes.
+type batchVersion struct {
+	scope messages.Scope
+	sum   uint32
+}
+
+// offered takes a faulty process's packet about a batch.
+func (l *logHistory) offered(to messages.ID, p *wire.Packet) {
+	for _, m := range p.Relays {
+		if m.Phase == wire.Send {
+			l.shown[batchVersion{p.Scope, crc32.Checksum(m.Payload, castagnoli)}] |= messages.SetOf(to)
 		}
 	}
 }

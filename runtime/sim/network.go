@@ -56,6 +56,9 @@ func (h *harness) tap(from, to messages.ID, data []byte, packet *wire.Packet) *w
 		return nil
 	}
 	h.history.sent(from, packet)
+	if h.faulty.Has(from) && packet.Scope.Kind == messages.KindBatch {
+		h.history.log.offered(to, packet)
+	}
 	if h.lives[from-1] != nil {
 		h.history.compare(from, to, packet)
 	}

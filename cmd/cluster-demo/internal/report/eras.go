@@ -39,6 +39,7 @@ type changeLane struct {
 func (r *Recorder) Era(begun probe.Era) probe.Watcher {
 	e, s := &era{Differences: begun.Differences, After: begun.After}, r.scenario
 	s.Committee, s.Sharing, s.Late, s.Faults = begun.Committee, begun.Sharing, 0, map[messages.ID]sim.Fault{}
+	s.Log.Version = begun.Version
 	for i, m := range begun.Members {
 		if e.Members = append(e.Members, member(m)); m.Faulty {
 			s.Faults[messages.ID(i+1)] = sim.Fault{Name: m.Fault}

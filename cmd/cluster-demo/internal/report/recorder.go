@@ -31,11 +31,13 @@ type Recorder struct {
 
 // NewRecorder returns a recorder for a run of a valid scenario.
 func NewRecorder(s sim.Scenario) *Recorder {
-	return &Recorder{
+	r := &Recorder{
 		scenario: s, faulty: s.Faulty(),
 		archive: newArchive(s), holds: newHolds(), traffic: newTraffic(s.Committee),
 		commits: make([]probe.Committed, s.Committee.N),
 	}
+	r.traffic.digests = s.Log.Version == 2
+	return r
 }
 
 // Event implements [probe.Watcher].

@@ -79,6 +79,7 @@ func (l *loads) purpose() layer {
 type traffic struct {
 	committee messages.Committee
 	bySender  []loads
+	digests   bool // a batch's ECHO and READY carry one, which counts as RB's own
 
 	packet wire.Packet
 	bundle wire.Bundle
@@ -151,7 +152,8 @@ func (t *traffic) measure(l *loads, p *wire.Packet, size int) {
 		l[to].Private, letters = l[to].Bytes, letters[run:]
 	}
 	for _, m := range p.Relays {
-		if len(m.Payload) > 0 {
+		digest := t.digests && p.Scope.Kind == messages.KindBatch && (m.Phase == wire.Echo || m.Phase == wire.Ready)
+		if len(m.Payload) > 0 && !digest {
 			l.add(t.payload(p.Scope.Kind, m))
 		}
 	}

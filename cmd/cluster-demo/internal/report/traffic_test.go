@@ -53,11 +53,19 @@ func TestEachByteGoesToItsLayer(t *testing.T) {
 	assert.Equal(t, loads{layerMalformed: {Messages: 2, Items: 2, Bytes: 5}}, traffic.bySender[3])
 }
 
+func TestADigestIsNoMalformedBundle(t *testing.T) {
+	s := scenario(t, sim.Log, "hoarder", "fifo")
+	s.Log.Version = 2
+	m, _ := modelOf(t, s)
+	assert.Zero(t, m.Layers[layerMalformed].load)
+	assert.Positive(t, m.Layers[layerValues].Bytes)
+}
+
 func TestLayersAddUpUnderEveryFault(t *testing.T) {
 	used := map[string]bool{}
 	all := sim.Faults()
 	at := func(name string) int { return slices.IndexFunc(all, func(f sim.Fault) bool { return f.Name == name }) }
-	for number, fault := range all[:at("withholder")] { // the rest are of a change
+	for number, fault := range all[:at("hoarder")] { // the rest need version 2, or a change
 		const onPaper = 6
 		for i, protocol := range []sim.Protocol{sim.Agree, sim.Value, sim.Coin, sim.Share, sim.Broadcast, sim.Log, sim.Coin, sim.Share} {
 			if number >= at("bad-vector") && protocol != sim.Log { // it would be an honest run

@@ -35,6 +35,8 @@ const FAULTS = {
   'bad-keys': 'floods the retry tables with keys, and lies about the age of its entries',
   fetcher: 'keeps fetching what it does not need, so that the others put off trimming',
   deserter: 'helps a log along, and falls silent once the others rely on it',
+  hoarder: 'keeps its batches from some, and does not answer those who ask for one',
+  'bad-supply': 'keeps its batches from some, and answers those who ask for one with other bytes',
   withholder: 'keeps its signatures, its certificate and the hand-over from the others',
   forger: 'sends approvals and hand-overs with false signatures',
   'bad-certificate': 'appends certificates that too few have signed',
