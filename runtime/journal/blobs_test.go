@@ -53,7 +53,7 @@ func TestATrimmedLogsBlobFilesLevelOff(t *testing.T) {
 	}
 }
 
-func TestALargeCommitGetsNoPadding(t *testing.T) {
+func TestLargeCommitsGetLittlePadding(t *testing.T) {
 	const count = 8
 	disk := &countingFS{FS: vfs.Default}
 	s := openedOn(t, disk, created(t))
@@ -61,8 +61,9 @@ func TestALargeCommitGetsNoPadding(t *testing.T) {
 	before := disk.logged.Load()
 	for range count {
 		require.NoError(t, s.Commit(dmm.Batch{Steps: []dmm.Entry{{Key: epochKey, Data: record}}}))
+		require.NoError(t, s.Commit(dmm.Batch{Steps: entries(epochKey, "small")}))
 	}
-	require.Less(t, disk.logged.Load()-before, int64(count*recordSize+3*padding))
+	require.Less(t, disk.logged.Load()-before, int64(count*(recordSize+leastPadding)+2*padding))
 }
 
 func TestOnlyAnArchivesLargeRecordBringsBlobsAndTheThirdFormat(t *testing.T) {
@@ -91,14 +92,14 @@ func TestADamagedBlobFileIsFound(t *testing.T) {
 	path := created(t)
 	s := opened(t, path)
 	for i := range 2 {
-		appendPiece(t, s, i)
+		require.NoError(t, s.Commit(dmm.Batch{Results: []dmm.Entry{{Key: archiveKey("p", i), Data: record[:minBlob]}}}))
 		require.NoError(t, s.logStore.db.Flush())
 	}
 	require.NoError(t, s.Close())
 	for name, harm := range map[string]func(string) error{
 		"missing": os.Remove,
-		"cut":     func(file string) error { return os.Truncate(file, recordSize) },
-		"longer":  func(file string) error { return os.Truncate(file, 2*recordSize) },
+		"cut":     func(file string) error { return os.Truncate(file, minBlob) },
+		"longer":  func(file string) error { return os.Truncate(file, 2*minBlob) },
 	} {
 		harmed := copyOf(t, path)
 		require.NoError(t, harm(blobsOf(t, harmed)[0]))
@@ -108,7 +109,7 @@ func TestADamagedBlobFileIsFound(t *testing.T) {
 
 	whole, err := os.ReadFile(blobsOf(t, path)[0])
 	require.NoError(t, err)
-	for _, at := range []int{0, recordSize / 2, len(whole) - 45, len(whole) - 20} { // in the block, the index and the footer
+	for _, at := range []int{0, minBlob / 2, len(whole) - 45, len(whole) - 20} { // in the block, the index and the footer
 		harmed, data := copyOf(t, path), bytes.Clone(whole)
 		data[at] ^= 1
 		require.NoError(t, os.WriteFile(blobsOf(t, harmed)[0], data, 0o600))

@@ -38,6 +38,9 @@ const (
 	cacheSize = 2*memTableSize + 2<<20
 	// A manifest is a history of the tables, which would otherwise grow to 128 MiB.
 	maxManifestSize = 256 << 10
+	// Pebble compacts after half this many flushes, and then writes the last one's steps again.
+	// Those of the earlier ones have been deleted by then.
+	l0Threshold = 8
 )
 
 func openEngine(files vfs.FS, dir string, mustExist bool) (*engine, error) {
@@ -46,13 +49,14 @@ func openEngine(files vfs.FS, dir string, mustExist bool) (*engine, error) {
 		FS:               replayFS{watchedFS{files, e.freeze}},
 		ErrorIfNotExists: mustExist,
 		// wal.go reads this format's write-ahead logs. Those stay the same when allowBlobs raises it.
-		FormatMajorVersion:  pebble.FormatWALSyncChunks,
-		MemTableSize:        memTableSize,
-		CacheSize:           cacheSize,
-		MaxManifestFileSize: maxManifestSize,
-		Cleaner:             noReuse{},
-		MaxOpenFiles:        maxOpenFiles,
-		Logger:              fatalLogger(e.freeze),
+		FormatMajorVersion:    pebble.FormatWALSyncChunks,
+		MemTableSize:          memTableSize,
+		CacheSize:             cacheSize,
+		MaxManifestFileSize:   maxManifestSize,
+		L0CompactionThreshold: l0Threshold,
+		Cleaner:               noReuse{},
+		MaxOpenFiles:          maxOpenFiles,
+		Logger:                fatalLogger(e.freeze),
 		EventListener: &pebble.EventListener{
 			BackgroundError: e.freeze,
 			DataCorruption:  func(pebble.DataCorruptionInfo) {}, // The read that found it fails too.

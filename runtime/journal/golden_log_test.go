@@ -2,13 +2,12 @@ package journal_test
 
 import (
 	"archive/zip"
-	"bytes"
 	"context"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
-	"sync/atomic"
+	"strings"
 	"testing"
 	"time"
 
@@ -16,15 +15,33 @@ import (
 
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
-	"github.com/shunbft/shun/runtime/journal"
 )
 
-// The stores of format 2 are those of processes 1 to 3 too. They crashed with goldenEntries
+// goldenLogs names the stores of processes 1 to 3 too. They crashed with goldenEntries
 // committed, one more entry each under way, a second coin begun, and a closed series.
+type goldenLogs struct {
+	format  int
+	sharing messages.SharingScheme
+	version messages.LogVersion
+}
+
 const goldenEntries = 10
 
-func format2(sharing messages.SharingScheme) string {
-	return fmt.Sprintf("testdata/format2-%v.zip", sharing)
+func (g goldenLogs) String() string { return fmt.Sprintf("format%d-%v", g.format, g.sharing) }
+func (g goldenLogs) file() string   { return "testdata/" + g.String() + ".zip" }
+
+// value returns an entry's. From format 3 on, one is large enough for a blob file.
+func (g goldenLogs) value(index int) string {
+	if g.format >= 3 && index == 2 {
+		return strings.Repeat("a large entry ", 500)
+	}
+	return fmt.Sprint(index)
+}
+
+func (g goldenLogs) open(ctx context.Context, t *testing.T, nodes []*runtime.Node) []*runtime.Log {
+	return everywhere(t, nodes, func(n *runtime.Node) (*runtime.Log, error) {
+		return n.OpenLog(ctx, "orders", runtime.WithCheckpoints(4, 0, 0), runtime.WithLogVersion(g.version))
+	})
 }
 
 func storesIn(dir string) (paths []string) {
@@ -35,39 +52,46 @@ func storesIn(dir string) (paths []string) {
 }
 
 func TestStoresOfFormat2StillRun(t *testing.T) {
-	for _, sharing := range []messages.SharingScheme{messages.SharingPaper, messages.SharingDirect} {
-		t.Run(sharing.String(), func(t *testing.T) {
-			ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-			defer cancel()
-			if *update {
-				writeFormat2(ctx, t, sharing)
-			}
-			nodes, stop := startCommittee(t, storesIn(unzip(t, format2(sharing))), survivors, runtime.WithSharing(sharing))
-			defer stop()
+	for _, g := range []goldenLogs{{2, messages.SharingPaper, 1}, {2, messages.SharingDirect, 1}} {
+		t.Run(g.String(), g.run)
+	}
+}
 
-			checkGoldenLog(ctx, t, nodes)
-			for _, secret := range everywhere(t, nodes, func(n *runtime.Node) (messages.Secret, error) { return n.Reconstruct(ctx, unopened) }) {
-				require.Equal(t, secretOf(unopened), secret.Bytes)
+func TestStoresOfFormat3StillRun(t *testing.T) {
+	for _, g := range []goldenLogs{{3, messages.SharingPaper, 1}, {3, messages.SharingDirect, 2}} {
+		t.Run(g.String(), func(t *testing.T) {
+			if *update {
+				g.write(t)
 			}
-			for _, coin := range everywhere(t, nodes, func(n *runtime.Node) (messages.Coin, error) { return n.Flip(ctx, openCoins.Name) }) {
-				require.EqualValues(t, 3, coin.Round)
-			}
-			for _, status := range everywhere(t, nodes, func(n *runtime.Node) (messages.Status, error) { return n.Status(ctx) }) {
-				require.Len(t, status.Closing, 1)
-				require.Equal(t, seriesOf(opened), status.Closing[0].Scope)
-				require.Zero(t, status.Counters.Faults)
-				require.Zero(t, status.Shunned)
-			}
+			require.Empty(t, g.lacks(t, unzip(t, g.file())))
+			g.run(t)
 		})
 	}
 }
 
-func openGoldenLog(ctx context.Context, n *runtime.Node) (*runtime.Log, error) {
-	return n.OpenLog(ctx, "orders", runtime.WithCheckpoints(4, 0, 0))
+func (g goldenLogs) run(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	nodes, stop := startCommittee(t, storesIn(unzip(t, g.file())), survivors, runtime.WithSharing(g.sharing))
+	defer stop()
+
+	g.checkLog(ctx, t, nodes)
+	for _, secret := range everywhere(t, nodes, func(n *runtime.Node) (messages.Secret, error) { return n.Reconstruct(ctx, unopened) }) {
+		require.Equal(t, secretOf(unopened), secret.Bytes)
+	}
+	for _, coin := range everywhere(t, nodes, func(n *runtime.Node) (messages.Coin, error) { return n.Flip(ctx, openCoins.Name) }) {
+		require.EqualValues(t, 3, coin.Round)
+	}
+	for _, status := range everywhere(t, nodes, func(n *runtime.Node) (messages.Status, error) { return n.Status(ctx) }) {
+		require.Len(t, status.Closing, 1)
+		require.Equal(t, seriesOf(opened), status.Closing[0].Scope)
+		require.Zero(t, status.Counters.Faults)
+		require.Zero(t, status.Shunned)
+	}
 }
 
-func checkGoldenLog(ctx context.Context, t *testing.T, nodes []*runtime.Node) {
-	logs := everywhere(t, nodes, func(n *runtime.Node) (*runtime.Log, error) { return openGoldenLog(ctx, n) })
+func (g goldenLogs) checkLog(ctx context.Context, t *testing.T, nodes []*runtime.Node) {
+	logs := g.open(ctx, t, nodes)
 	index, err := logs[2].AppendKeyed(ctx, "7", []byte("7"))
 	require.NoError(t, err)
 	require.EqualValues(t, 7, index, "the retry table is kept")
@@ -81,7 +105,7 @@ func checkGoldenLog(ctx context.Context, t *testing.T, nodes []*runtime.Node) {
 			}
 		}
 		slices.Sort(values[goldenEntries:])
-		require.Equal(t, []string{"1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "from process 1", "from process 2", "from process 3"}, values)
+		require.Equal(t, []string{"1", g.value(2), "3", "4", "5", "6", "7", "8", "9", "10", "from process 1", "from process 2", "from process 3"}, values)
 	}
 }
 
@@ -98,77 +122,4 @@ func unzip(t *testing.T, name string) string {
 		return os.Chmod(path, 0o600)
 	}))
 	return dir
-}
-
-// failingLink passes as many packets as are left of a budget, and then says that it is spent.
-type failingLink struct {
-	runtime.Link
-	budget *atomic.Int64
-	spent  chan struct{}
-}
-
-func (l failingLink) Send(to messages.ID, p runtime.Packet) {
-	if left := l.budget.Add(-1); left > 0 {
-		l.Link.Send(to, p)
-	} else if left == 0 {
-		close(l.spent)
-	}
-}
-
-func writeFormat2(ctx context.Context, t *testing.T, sharing messages.SharingScheme) {
-	var network runtime.MemoryNetwork
-	var budget atomic.Int64
-	var nodes []*runtime.Node
-	var stores []*journal.Store
-	dir, spent := t.TempDir(), make(chan struct{})
-	budget.Store(1 << 62)
-	for id := range messages.CommitteeOf(4).Everyone().All() {
-		options := []runtime.Option{runtime.WithSharing(sharing)}
-		if id <= survivors {
-			path := storesIn(dir)[id-1]
-			require.NoError(t, journal.Create(path))
-			store, err := journal.Open(path, goldenOwner(id))
-			require.NoError(t, err)
-			stores, options = append(stores, store), append(options, runtime.WithJournal(store))
-		}
-		node, err := runtime.NewNode(nil, id, 4, failingLink{network.Link(id), &budget, spent}, options...)
-		require.NoError(t, err)
-		nodes = append(nodes, node)
-	}
-
-	logs := everywhere(t, nodes, func(n *runtime.Node) (*runtime.Log, error) { return openGoldenLog(ctx, n) })
-	for i := 1; i <= goldenEntries; i++ {
-		_, err := logs[i%4].AppendKeyed(ctx, fmt.Sprint(i), fmt.Append(nil, i))
-		require.NoError(t, err)
-	}
-	for _, s := range []messages.Sharing{opened, unopened} {
-		_, err := nodes[s.Dealer-1].Share(ctx, s.Series, secretOf(s))
-		require.NoError(t, err)
-	}
-	everywhere(t, nodes, func(n *runtime.Node) (messages.Secret, error) { return n.Reconstruct(ctx, opened) })
-	everywhere(t, nodes, func(n *runtime.Node) (messages.Coin, error) { return n.Flip(ctx, openCoins.Name) })
-	require.NoError(t, nodes[3].Close())
-	nodes = nodes[:survivors]
-	everywhere(t, nodes, func(n *runtime.Node) (messages.Set, error) { return n.CloseSeries(ctx, seriesOf(opened)) })
-
-	budget.Store(90)
-	for i, node := range nodes {
-		logs[i].Submit("", textOf(node.ID()))
-		brief, cancel := context.WithTimeout(ctx, time.Millisecond)
-		_, err := node.Flip(brief, openCoins.Name)
-		cancel()
-		require.ErrorIs(t, err, context.DeadlineExceeded)
-	}
-	<-spent
-	everywhere(t, nodes, func(n *runtime.Node) (messages.Status, error) { return n.Status(ctx) }) // all is committed
-	for i, node := range nodes {
-		require.NoError(t, node.Close())
-		require.NoError(t, stores[i].Close())
-	}
-
-	var packed bytes.Buffer
-	archive := zip.NewWriter(&packed)
-	require.NoError(t, archive.AddFS(os.DirFS(dir)))
-	require.NoError(t, archive.Close())
-	require.NoError(t, os.WriteFile(format2(sharing), packed.Bytes(), 0o644))
 }

@@ -48,9 +48,6 @@ func seriesOf(s messages.Sharing) messages.Scope {
 
 // Like TestStoreOfFormat1StillRuns, this fails on a change that needs a new format.
 func TestOpenScopesOfFormat1StillRun(t *testing.T) {
-	if *update {
-		writeOpenStores(t)
-	}
 	start := func(t *testing.T, count int) (context.Context, []*runtime.Node) {
 		var paths []string
 		for i := range count {

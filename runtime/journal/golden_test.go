@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"compress/gzip"
 	"errors"
-	"flag"
 	"fmt"
 	"io"
 	"os"
@@ -13,7 +12,6 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/messages"
@@ -21,16 +19,11 @@ import (
 	"github.com/shunbft/shun/runtime/journal"
 )
 
-var update = flag.Bool("update", false, "write the golden stores again; never once their format is released")
-
 const golden = "testdata/format1.db.gz"
 
 // A change that fails this test would stop every node that upgrades with a scope
 // open, or lose its results. It needs a new format, and a way from the old one.
 func TestStoreOfFormat1StillRuns(t *testing.T) {
-	if *update {
-		writeGolden(t)
-	}
 	ctx := t.Context()
 	nodes, stop := startCommittee(t, []string{unpack(t, golden)}, 1)
 	defer stop()
@@ -110,46 +103,4 @@ func unpack(t *testing.T, name string) string {
 	path := filepath.Join(t.TempDir(), "journal.db")
 	require.NoError(t, os.WriteFile(path, file, 0o600))
 	return path
-}
-
-// pack makes the store at path a golden one.
-func pack(t *testing.T, path, name string) {
-	file, err := os.ReadFile(path)
-	require.NoError(t, err)
-	var packed bytes.Buffer
-	writer := gzip.NewWriter(&packed)
-	_, err = writer.Write(file)
-	require.NoError(t, err)
-	require.NoError(t, writer.Close())
-	require.NoError(t, os.WriteFile(name, packed.Bytes(), 0o644))
-}
-
-func writeGolden(t *testing.T) {
-	ctx, path := t.Context(), filepath.Join(t.TempDir(), "journal.db")
-	require.NoError(t, journal.Create(path))
-	nodes, stop := startCommittee(t, []string{path}, 3)
-	everywhere(t, nodes, func(n *runtime.Node) (messages.Bit, error) { return n.Propose(ctx, "bit", 1) })
-	coin := everywhere(t, nodes, func(n *runtime.Node) (messages.Coin, error) { return n.Flip(ctx, "series") })[0]
-	everywhere(t, nodes, func(n *runtime.Node) (messages.ValueDecision, error) {
-		return n.ProposeValue(ctx, "the coin", []byte{byte(coin.Bit)})
-	})
-	require.NoError(t, nodes[0].CloseScope(ctx, messages.Scope{Kind: messages.KindValue, Name: "closed"}))
-
-	awaitOpen := func(count int) {
-		for open := 0; open != count; {
-			status, err := nodes[0].Status(ctx)
-			require.NoError(t, err)
-			open = len(status.Open)
-		}
-	}
-	awaitOpen(1)
-	var lone sync.WaitGroup
-	lone.Go(func() {
-		_, err := nodes[0].ProposeValue(ctx, "open", bytes.Repeat([]byte("a large record "), 2000))
-		assert.ErrorIs(t, err, messages.ErrClosed)
-	})
-	awaitOpen(2)
-	stop()
-	lone.Wait()
-	pack(t, path, golden)
 }

@@ -1,175 +1,162 @@
 package journal_test
 
 import (
-	"math/rand/v2"
+	"archive/zip"
+	"bytes"
+	"context"
+	"flag"
+	"fmt"
+	"os"
 	"path/filepath"
-	"slices"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/shunbft/shun/actors/dmm"
-	"github.com/shunbft/shun/internal/local"
-	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/messages"
-	"github.com/shunbft/shun/messages/wire"
+	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/journal"
 )
 
-// writeOpenStores tries schedules until one leaves the scopes as golden_open_test.go
-// describes them. Most decide the bit without a coin.
-func writeOpenStores(t *testing.T) {
-	for seed := range byte(255) {
-		run := newCutRun(t, seed)
-		if !run.play() {
-			continue
+var update = flag.Bool("update", false, "write the golden stores of the newest format again; never once it is released")
+
+// write crashes a committee later and later, until its stores hold all that they should.
+func (g goldenLogs) write(t *testing.T) {
+	var lacks []string
+	for packets := int64(30); packets < 300; packets += 10 {
+		dir := g.crash(t, packets)
+		var packed bytes.Buffer
+		archive := zip.NewWriter(&packed)
+		require.NoError(t, archive.AddFS(os.DirFS(dir)))
+		require.NoError(t, archive.Close())
+		if lacks = g.lacks(t, dir); len(lacks) == 0 {
+			require.NoError(t, os.WriteFile(g.file(), packed.Bytes(), 0o644))
+			return
 		}
-		for _, m := range run.members[:survivors] {
-			// One commit leaves no stale pages in the file.
-			path := filepath.Join(t.TempDir(), "journal.db")
-			require.NoError(t, journal.Create(path))
-			store, err := journal.Open(path, goldenOwner(m.id))
+	}
+	require.Empty(t, lacks)
+}
+
+// lacks lists what the stores in a folder should hold, and do not. It changes them.
+func (g goldenLogs) lacks(t *testing.T, dir string) (missing []string) {
+	need := func(has bool, id int, what string) {
+		if !has {
+			missing = append(missing, fmt.Sprintf("store %d: %s", id, what))
+		}
+	}
+	// The version of each kind's steps.
+	versions := map[messages.Kind]byte{messages.KindSharing: 3, messages.KindCoin: 3, messages.KindEpoch: 3, messages.KindBatch: 3}
+	if g.version == 2 {
+		versions[messages.KindEpoch], versions[messages.KindBatch] = 4, 4
+	}
+	for i, path := range storesIn(dir) {
+		blobs, err := filepath.Glob(path + ".logs/*.blob")
+		require.NoError(t, err)
+		need(len(blobs) > 0, i+1, "a blob file")
+
+		store, err := journal.Open(path, goldenOwner(messages.ID(i+1)))
+		require.NoError(t, err)
+		need(store.Raised() == (i == 0), i+1, "the record of being raised, in the first alone")
+		_, steps, err := store.Load()
+		require.NoError(t, err)
+		require.NoError(t, store.Close())
+		found := map[messages.Kind]byte{}
+		for _, step := range steps {
+			found[messages.Kind(step.Key[0])] = step.Data[0]
+		}
+		for kind, version := range versions {
+			need(found[kind] == version, i+1, fmt.Sprintf("a step of kind %d and version %d", kind, version))
+		}
+	}
+	return missing
+}
+
+// failingLink passes as many packets as are left of a budget, and then says that it is spent.
+type failingLink struct {
+	runtime.Link
+	budget *atomic.Int64
+	spent  chan struct{}
+}
+
+func (l failingLink) Send(to messages.ID, p runtime.Packet) {
+	if left := l.budget.Add(-1); left > 0 {
+		l.Link.Send(to, p)
+	} else if left == 0 {
+		close(l.spent)
+	}
+}
+
+// start runs so many of four processes, of which the survivors have stores.
+func (g goldenLogs) start(t *testing.T, dir string, count messages.ID, link failingLink) (nodes []*runtime.Node, stop func()) {
+	var network runtime.MemoryNetwork
+	var stores []*journal.Store
+	for id := messages.ID(1); id <= count; id++ {
+		options := []runtime.Option{runtime.WithSharing(g.sharing)}
+		if id <= survivors {
+			store, err := journal.Open(storesIn(dir)[id-1], goldenOwner(id))
 			require.NoError(t, err)
-			require.NoError(t, store.Commit(m.stored))
-			require.NoError(t, store.Close())
-			pack(t, path, openStore(m.id))
-			t.Logf("seed %d: process %d has %d steps", seed, m.id, len(m.stored.Steps))
+			stores, options = append(stores, store), append(options, runtime.WithJournal(store))
 		}
-		return
+		link.Link = network.Link(id)
+		node, err := runtime.NewNode(nil, id, 4, link, options...)
+		require.NoError(t, err)
+		nodes = append(nodes, node)
 	}
-	t.Fatal("no schedule left every scope open")
-}
-
-// cutRun is four processes on one goroutine, with mail in a random order. A scope's
-// mail is cut off once process 1 has come far enough in it.
-type cutRun struct {
-	t       *testing.T
-	order   *rand.Rand
-	members []*member
-	cut     map[messages.Scope]bool
-	voting  messages.Set // the undecided agreements of openValue in which process 1 has voted
-	spoiled bool
-}
-
-// member is one process of a cutRun, with its link and its journal.
-type member struct {
-	run     *cutRun
-	id      messages.ID
-	process *dmm.Process
-	mail    []letter
-	stored  dmm.Batch
-}
-
-type letter struct {
-	from messages.ID
-	data []byte
-}
-
-func newCutRun(t *testing.T, seed byte) *cutRun {
-	r := &cutRun{t: t, order: rand.New(rand.NewPCG(uint64(seed), 0)), cut: map[messages.Scope]bool{}}
-	system, committee := local.NewSystem(), messages.CommitteeOf(4)
-	for id := range committee.Everyone().All() {
-		r.members = append(r.members, &member{run: r, id: id})
+	require.NoError(t, stores[0].Raise())
+	return nodes, func() {
+		for _, node := range nodes {
+			require.NoError(t, node.Close())
+		}
+		for _, store := range stores {
+			require.NoError(t, store.Close())
+		}
 	}
-	for _, m := range r.members {
-		var err error
-		m.process, err = dmm.Spawn(system, dmm.Config{
-			Self: m.id, Committee: committee, Coins: messages.CoinAlways, Link: m, Journal: m,
-			Probe: probe.Hooks{Inline: true, Random: rand.NewChaCha8([32]byte{seed, byte(m.id)}), Trace: r.watch},
-		})
+}
+
+// crash returns a folder of stores whose last work got so many packets far.
+func (g goldenLogs) crash(t *testing.T, packets int64) string {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	dir, link := t.TempDir(), failingLink{budget: new(atomic.Int64), spent: make(chan struct{})}
+	link.budget.Store(1 << 62)
+	for _, path := range storesIn(dir) {
+		require.NoError(t, journal.Create(path))
+	}
+
+	nodes, stop := g.start(t, dir, 4, link)
+	logs := g.open(ctx, t, nodes)
+	for i := 1; i <= goldenEntries; i++ {
+		_, err := logs[i%4].AppendKeyed(ctx, fmt.Sprint(i), []byte(g.value(i)))
 		require.NoError(t, err)
 	}
-	return r
-}
-
-// play reports whether the run ended in the state that is wanted.
-func (r *cutRun) play() bool {
-	for _, m := range r.members {
-		m.ask(messages.Propose{Name: openBit.Name, Bit: bitOf(m.id)})
-		m.ask(messages.ProposeValue{Name: openValue.Name, Value: textOf(m.id)})
-		m.ask(messages.Flip{Series: openCoins.Name})
-		m.ask(messages.Flip{Series: openCoins.Name})
-		if broadcasters.Has(m.id) {
-			m.ask(messages.Broadcast{Name: openBroadcast.Name, Payload: textOf(m.id)})
-		}
-	}
 	for _, s := range []messages.Sharing{opened, unopened} {
-		r.members[s.Dealer-1].ask(messages.Share{Series: s.Series, Secret: secretOf(s)})
+		_, err := nodes[s.Dealer-1].Share(ctx, s.Series, secretOf(s))
+		require.NoError(t, err)
 	}
-	for _, m := range r.members {
-		m.ask(messages.Reconstruct{Sharing: opened})
-	}
-	for !r.spoiled && slices.ContainsFunc(r.members, func(m *member) bool { return len(m.mail) > 0 }) {
-		r.members[r.order.IntN(len(r.members))].receive()
-	}
-	for _, m := range r.members {
-		require.NoError(r.t, m.process.Close())
-	}
-	return !r.spoiled && r.cut[openBit] && r.cut[openValue] && r.cut[openCoins]
-}
+	everywhere(t, nodes, func(n *runtime.Node) (messages.Secret, error) { return n.Reconstruct(ctx, opened) })
+	everywhere(t, nodes, func(n *runtime.Node) (messages.Coin, error) { return n.Flip(ctx, openCoins.Name) })
+	stop()
 
-func (r *cutRun) watch(e probe.Event) {
-	var farEnough bool
-	switch what := e.What.(type) {
-	case probe.Cast:
-		if e.Scope == openValue && e.Process == 1 {
-			r.voting = r.voting.With(messages.ID(e.Part))
-		}
-	case probe.Decided:
-		r.spoiled = r.spoiled || e.Part == 0
-		if e.Part != 0 && e.Process == 1 {
-			r.voting &^= messages.SetOf(messages.ID(e.Part))
-			farEnough = true
-			r.spoiled = r.spoiled || r.voting.Len() < 2
-		}
-	case probe.Reconstructed:
-		farEnough = e.Scope == openBit
-	case probe.Completed:
-		farEnough = e.Scope == openCoins && what.Sharing.Round == 2
-	case probe.Flipped:
-		r.spoiled = r.spoiled || e.Scope != openCoins || what.Round != 1 || what.Bit != firstCoin
-	}
-	if farEnough && e.Process == 1 {
-		r.cut[e.Scope] = true
-	}
-}
+	// A start flushes, so that there are tables and blob files beside the write-ahead log.
+	nodes, stop = g.start(t, dir, survivors, link)
+	defer stop()
+	logs = g.open(ctx, t, nodes)
+	everywhere(t, nodes, func(n *runtime.Node) (messages.Set, error) { return n.CloseSeries(ctx, seriesOf(opened)) })
 
-func (m *member) ask(request messages.Request) {
-	m.process.Submit(m.run.t.Context(), request, func(messages.Reply) {})
-}
-
-// receive takes one waiting packet, if there is any.
-func (m *member) receive() {
-	if len(m.mail) == 0 {
-		return
+	link.budget.Store(packets)
+	for i, node := range nodes {
+		logs[i].Submit("", textOf(node.ID()))
+		brief, cancel := context.WithTimeout(ctx, time.Millisecond)
+		_, err := node.Flip(brief, openCoins.Name)
+		cancel()
+		require.ErrorIs(t, err, context.DeadlineExceeded)
 	}
-	i := m.run.order.IntN(len(m.mail))
-	l := m.mail[i]
-	m.mail = slices.Delete(m.mail, i, i+1)
-	if kind, name := wire.Peek(l.data); !m.run.cut[messages.Scope{Kind: kind, Name: string(name)}] {
-		m.process.Deliver(l.from, l.data, nil)
+	select {
+	case <-link.spent:
+	case <-ctx.Done():
+		require.FailNow(t, "the work took fewer packets")
 	}
-}
-
-func (*member) Attach(dmm.Receiver) {}
-
-func (m *member) Send(to messages.ID, p dmm.Packet) {
-	peer := m.run.members[to-1]
-	peer.mail = append(peer.mail, letter{m.id, p.Data})
-}
-
-func (*member) Load() ([]byte, []dmm.Entry, error)   { return nil, nil, nil }
-func (*member) Result(string) ([]byte, error)        { return nil, nil }
-func (*member) Listed(uint64, int) ([]string, error) { return nil, nil }
-
-func (m *member) Commit(b dmm.Batch) error {
-	if b.State != nil {
-		m.stored.State = b.State
-	}
-	m.stored.Steps = append(m.stored.Steps, b.Steps...)
-	// Mail arrives during a commit, so that some steps hold several packets.
-	for range m.run.order.IntN(4) {
-		m.receive()
-	}
-	return nil
+	everywhere(t, nodes, func(n *runtime.Node) (messages.Status, error) { return n.Status(ctx) }) // all is committed
+	return dir
 }

@@ -5,6 +5,8 @@ import "github.com/cockroachdb/pebble/v2/vfs"
 const (
 	// padding is how far a new write-ahead log is filled with zeros ahead of its end.
 	padding = 256 << 10
+	// After a large commit it starts from this, and doubles. The next large one would overrun more.
+	leastPadding = 16 << 10
 	// A commit this large costs more than the file system's bookkeeping, and gets no padding.
 	largeCommit = 32 << 10
 )
@@ -17,6 +19,7 @@ var zeros [padding]byte
 type paddedFile struct {
 	vfs.File
 	synced, written, padded int64
+	ahead                   int64 // the size of the next padding
 }
 
 func (f *paddedFile) Write(data []byte) (int, error) {
@@ -27,10 +30,12 @@ func (f *paddedFile) Write(data []byte) (int, error) {
 
 // SyncData is where a commit's size is known: Pebble writes a large one in blocks, the last of them short.
 func (f *paddedFile) SyncData() error {
-	if f.written > f.padded && f.written-f.synced < largeCommit {
+	if f.written-f.synced >= largeCommit {
+		f.ahead = leastPadding
+	} else if f.written > f.padded {
 		// Without room for zeros there may still be room for data.
-		_, _ = f.WriteAt(zeros[:], f.written)
-		f.padded = f.written + padding
+		_, _ = f.WriteAt(zeros[:f.ahead], f.written)
+		f.padded, f.ahead = f.written+f.ahead, min(2*f.ahead, padding)
 	}
 	f.synced = f.written
 	return f.File.SyncData()
