@@ -26,6 +26,9 @@ type Bundle struct {
 	// The direct sharing has these in place of the last six.
 	Confirms []SharingSet // whose points lie on the origin's row
 	Rows     []RowReveal
+
+	// Inputs go with an epoch's vectors, in a log of version 2.
+	Inputs []Inputs
 }
 
 // BallotStage is a step in a round of binary agreement.
@@ -45,6 +48,12 @@ type Ballot struct {
 	Stage   BallotStage
 	Bit     messages.Bit
 	Senders messages.Set
+}
+
+// Inputs is the INPUT of round 1 in some of an epoch's binary agreements.
+type Inputs struct {
+	Bit        messages.Bit
+	Agreements messages.Set
 }
 
 // CoinStage is a step of the coin.
@@ -107,7 +116,7 @@ type RowReveal struct {
 func (b *Bundle) Len() int {
 	return len(b.Payloads) + len(b.Ballots) + len(b.CoinSets) + len(b.Groups) + len(b.Opens) +
 		len(b.Admits) + len(b.Acks) + len(b.Confirmers) + len(b.Monitors) + len(b.OKs) + len(b.Reveals) +
-		len(b.Confirms) + len(b.Rows)
+		len(b.Confirms) + len(b.Rows) + len(b.Inputs)
 }
 
 // Reset empties the bundle, and keeps the capacity of its lists.
@@ -116,6 +125,6 @@ func (b *Bundle) Reset() {
 		Payloads: lists.Emptied(b.Payloads), Ballots: b.Ballots[:0], CoinSets: b.CoinSets[:0],
 		Groups: lists.Emptied(b.Groups), Opens: b.Opens[:0], Admits: b.Admits[:0], Acks: b.Acks[:0],
 		Confirmers: b.Confirmers[:0], Monitors: b.Monitors[:0], OKs: b.OKs[:0], Reveals: lists.Emptied(b.Reveals),
-		Confirms: b.Confirms[:0], Rows: lists.Emptied(b.Rows),
+		Confirms: b.Confirms[:0], Rows: lists.Emptied(b.Rows), Inputs: b.Inputs[:0],
 	}
 }

@@ -20,6 +20,7 @@ const (
 	tagReveal
 	tagConfirm
 	tagRow
+	tagInputs
 )
 
 // Encode returns the statements as bundles of at most limit bytes each.
@@ -63,6 +64,9 @@ func (b *Bundle) Encode(limit int) [][]byte {
 	}
 	for _, s := range b.Rows {
 		c.chunk = codec.AppendBytes(appendSharing(c.record(tagRow, len(s.Row)), s.Sharing), s.Row)
+	}
+	for _, s := range b.Inputs {
+		c.chunk = codec.AppendUint(append(c.record(tagInputs, 0), byte(s.Bit)), s.Agreements)
 	}
 	return c.flush()
 }
@@ -123,6 +127,8 @@ func allowed(tag byte, kind messages.Kind, part Part) bool {
 		return part.Carries(kind)
 	case tagBallot:
 		return part.Votes(kind)
+	case tagInputs:
+		return part.hasInputs(kind)
 	case tagCoinSet:
 		return part.use(kind).flips()
 	case tagOpen:
@@ -181,6 +187,8 @@ func (b *Bundle) read(r *reader, tag byte, origin messages.ID) {
 		b.Confirms = append(b.Confirms, SharingSet{r.sharing(), r.set()})
 	case tagRow:
 		b.Rows = append(b.Rows, RowReveal{r.sharing(), r.Bytes("a row", messages.MaxPayload)})
+	case tagInputs:
+		b.Inputs = append(b.Inputs, Inputs{messages.Bit(r.Within("bit", 0, 1)), r.set()})
 	default:
 		r.Failf("unknown statement %d", tag)
 	}

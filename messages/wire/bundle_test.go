@@ -37,7 +37,7 @@ func TestMalformedBundles(t *testing.T) {
 		messages.KindValue:     {"02 01 00 01": "no place"},
 		messages.KindCoin:      {"02 01 00 01": "no place", "05 0101": "no place", "0b 01010101 01 11": "a reveal has 17 bytes"},
 		messages.KindAgreement: {
-			"01 00": "no place", "05 0101": "no place", "00": "unknown statement 0", "0e": "unknown statement 14",
+			"01 00": "no place", "05 0101": "no place", "00": "unknown statement 0", "0e 01 07": "no place", "0f": "unknown statement 15",
 			"02 00 00 01": "round 0", "02 01 03 07": "stage 3", "02 01 00 02": "bit 2", "02 01 01 17": "outside the committee",
 			"03 01 03 07": "stage 3", "03 01 00 10": "outside the committee", "02 01 00 01 02 01": "ends in the middle",
 		},

@@ -17,6 +17,8 @@ type grammar struct {
 	// origin, unless nil, returns the only process that may broadcast under a name.
 	origin func(name string) messages.ID
 	level  int // beyond the first
+	// inputs says that part 0 may also have the first INPUTs of the other parts.
+	inputs bool
 }
 
 // use is what a part's statements are for.
@@ -37,7 +39,7 @@ var grammars = [...]grammar{
 	messages.KindSharing:   {main: shares},
 	messages.KindCoin:      {main: flips},
 	messages.KindLog:       {main: orders, level: 1},
-	messages.KindEpoch:     {main: carries, level: 1, outcome: checkCut, payload: 10 * messages.MaxProcesses},
+	messages.KindEpoch:     {main: carries, level: 1, outcome: checkCut, inputs: true, payload: 10 * messages.MaxProcesses},
 	messages.KindBatch: {main: carries, level: 1, payload: MaxBatch, origin: func(name string) messages.ID {
 		_, origin, _ := ParseBatch(name)
 		return origin
@@ -81,5 +83,7 @@ func (p Part) use(kind messages.Kind) use {
 // Votes reports whether the part is a binary agreement.
 func (p Part) Votes(kind messages.Kind) bool { return p.use(kind) == votes }
 
-// Carries reports whether the part only carries one payload from each process.
+func (p Part) hasInputs(kind messages.Kind) bool { return p == 0 && grammarOf(kind).inputs }
+
+// Carries reports whether the part carries one payload from each process, and has no rounds.
 func (p Part) Carries(kind messages.Kind) bool { return p.use(kind) == carries }

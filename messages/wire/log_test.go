@@ -187,3 +187,25 @@ func TestAClaimsDetail(t *testing.T) {
 	_, err = decodeLogMail(p.Encode()[0])
 	require.ErrorContains(t, err, "answers 9")
 }
+
+func TestInputsGoWithAnEpochsVectors(t *testing.T) {
+	b, golden := wire.Bundle{Inputs: []wire.Inputs{{Bit: 1, Agreements: 7}, {Agreements: 8}}}, unhex(t, "0e 01 07 0e 00 08")
+	assert.Equal(t, [][]byte{golden}, b.Encode(100))
+	got, _, err := decodeBundle(four, messages.KindEpoch, golden)
+	require.NoError(t, err)
+	assert.Equal(t, b, got)
+
+	for text, cause := range map[string]string{"0e 02 07": "bit 2", "0e 01 10": "outside the committee", "0e 01": "ends in the middle"} {
+		_, _, err = decodeBundle(four, messages.KindEpoch, unhex(t, text))
+		require.ErrorContains(t, err, cause)
+	}
+	for kind, part := range map[messages.Kind]wire.Part{messages.KindEpoch: 1, messages.KindValue: 0, messages.KindBatch: 0} {
+		_, err = got.Decode(four, kind, wire.Relay{Part: part, Payload: golden})
+		require.ErrorContains(t, err, "no place")
+	}
+	for seq, ok := range map[wire.Seq]bool{5: true, 6: false} {
+		p := wire.Packet{Scope: wire.EpochScope("x", 1), Relays: []wire.Relay{{Origin: 3, Seq: seq, Phase: wire.Ready}}}
+		_, err = decodeLogMail(p.Encode()[0])
+		assert.Equal(t, ok, err == nil, "bundle %d: %v", seq, err)
+	}
+}

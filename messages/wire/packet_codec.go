@@ -172,7 +172,11 @@ func (r *reader) relay(from messages.ID) Relay {
 		r.Failf("unknown phase %d", m.Phase)
 	}
 	r.require(r.origin == 0 || m.Origin == r.origin, "this scope is another origin's")
-	r.require(m.Seq == 1 || !m.Part.Carries(r.kind), "each origin has one bundle in this part")
+	if m.Part.hasInputs(r.kind) {
+		r.require(int(m.Seq) <= 1+r.committee.N, "each origin has one bundle for its vector, and one for each agreement")
+	} else {
+		r.require(m.Seq == 1 || !m.Part.Carries(r.kind), "each origin has one bundle in this part")
+	}
 	return m
 }
 

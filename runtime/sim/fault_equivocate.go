@@ -25,12 +25,14 @@ var equivocateFault = Fault{Name: "equivocate", New: func(p *Puppet) Behaviour {
 	return Behaviour{
 		Say: func(_ messages.Scope, _ wire.Part, b *wire.Bundle) {
 			second := wire.Bundle{Ballots: slices.Clone(b.Ballots), Confirmers: slices.Clone(b.Confirmers), Confirms: slices.Clone(b.Confirms)}
+			second.Inputs = slices.Clone(b.Inputs)
 			for _, r := range b.Rows {
 				second.Rows = append(second.Rows, wire.RowReveal{Sharing: r.Sharing, Row: slices.Clone(r.Row)})
 			}
 			contradict(p.Committee, &second)
 			b.Ballots, b.Confirmers = append(b.Ballots, second.Ballots...), append(b.Confirmers, second.Confirmers...)
 			b.Confirms, b.Rows = append(b.Confirms, second.Confirms...), append(b.Rows, second.Rows...)
+			b.Inputs = append(b.Inputs, second.Inputs...)
 		},
 		Send: func(to messages.ID, packet *wire.Packet) bool {
 			if deceived.Has(to) {
@@ -81,6 +83,9 @@ func contradict(c messages.Committee, b *wire.Bundle) {
 	for i := range b.Ballots {
 		b.Ballots[i].Bit ^= 1
 		rotate(&b.Ballots[i].Senders)
+	}
+	for i := range b.Inputs {
+		b.Inputs[i].Bit ^= 1
 	}
 	for i := range b.CoinSets {
 		rotate(&b.CoinSets[i].Members)

@@ -16,6 +16,10 @@ var garbageFault = Fault{Name: "garbage", New: func(p *Puppet) Behaviour {
 			if !part.Carries(scope.Kind) && p.Rand.IntN(2) == 0 {
 				addNonsense(p, scope.Kind, part, b)
 			}
+			if len(b.Inputs) > 0 { // in front, since the first for an agreement counts
+				some := messages.Set(p.Rand.Uint64()) & p.Committee.Everyone()
+				b.Inputs = slices.Insert(b.Inputs, 0, wire.Inputs{Bit: messages.Bit(p.Rand.IntN(2)), Agreements: some})
+			}
 		},
 		Send: func(to messages.ID, packet *wire.Packet) bool {
 			// Only now and then, or the answers to damaged greetings would never end.

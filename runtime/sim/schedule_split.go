@@ -38,6 +38,9 @@ type splitter struct {
 	values  []*Mail
 	batches [2][]*Mail // for the even processes, and the odd
 	half    int        // the one that got a batch last
+	// shared says that first inputs travel behind the vectors. The victim's vector is then kept back
+	// only until the others have voted, since no vote that names its input counts without it.
+	shared bool
 }
 
 type stageID struct {
@@ -72,11 +75,10 @@ func (s *splitter) Add(m *Mail) {
 	var first *stage
 	for _, b := range m.Bundle().Ballots {
 		st := s.stage(stageID{roundID{place{m.Scope(), relay.Part}, b.Round}, b.Stage})
-		if _, cast := st.ballots[relay.Origin]; !cast {
-			st.ballots[relay.Origin] = b
-		}
+		st.cast(relay.Origin, b)
 		first = cmp.Or(first, st)
 	}
+	s.noteInputs(m)
 	switch {
 	case !m.Completes():
 		s.free.Add(m)
@@ -91,6 +93,24 @@ func (s *splitter) Add(m *Mail) {
 	}
 }
 
+// noteInputs takes the first inputs that an epoch's agreements share. To hold them back for one
+// agreement would stop all.
+func (s *splitter) noteInputs(m *Mail) {
+	for _, inputs := range m.Bundle().Inputs {
+		s.shared = true
+		for j := range inputs.Agreements.All() {
+			s.stage(stageID{roundID{place{m.Scope(), wire.Part(j)}, 1}, wire.Input}).cast(m.relay.Origin, wire.Ballot{Round: 1, Bit: inputs.Bit})
+		}
+	}
+}
+
+// cast takes an origin's first ballot.
+func (st *stage) cast(origin messages.ID, b wire.Ballot) {
+	if _, cast := st.ballots[origin]; !cast {
+		st.ballots[origin] = b
+	}
+}
+
 func (s *splitter) Next() *Mail {
 	for {
 		if m := s.free.Next(); m != nil {
@@ -100,7 +120,7 @@ func (s *splitter) Next() *Mail {
 			s.releaseBatch()
 			continue
 		}
-		if len(s.closed) == 0 {
+		if len(s.closed) == 0 || s.shared && len(s.values) > 0 {
 			m := s.values[0]
 			s.values = s.values[1:]
 			return m

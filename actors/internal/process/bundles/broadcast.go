@@ -68,7 +68,7 @@ func (s *Streams) HoldEchoes(hold bool) {
 // broadcast returns a bundle's RB, or nil if it is over or outside the window.
 func (s *Streams) broadcast(origin messages.ID, seq wire.Seq) *broadcast {
 	from := &s.streams[origin-1]
-	if seq > from.applied+wire.Window {
+	if seq > from.applied+wire.Window || s.surplus(seq) {
 		s.cfg.Counters.Refused++
 		return nil
 	}
@@ -161,4 +161,7 @@ func (b *broadcast) copyOf(payload []byte) []byte {
 func (b *broadcast) take(from messages.ID, phase wire.Phase, payload []byte) {
 	in := b.News()
 	in.Messages = append(in.Messages, rb.Message{From: from, Phase: phase, Payload: payload})
+	if phase == wire.Send {
+		b.streams.sentBy(from, payload)
+	}
 }

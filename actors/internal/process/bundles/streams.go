@@ -51,6 +51,9 @@ type Config struct {
 	Check func(*wire.Bundle) error
 	// Shortcut lets an RB deliver on n echoes.
 	Shortcut bool
+	// Sent, unless nil, lets the bundles have inputs, and is told those in each SEND, this process's
+	// own included. It must not keep the list. Such bundles are few, and wait for no earlier one.
+	Sent func(origin messages.ID, inputs []wire.Inputs)
 
 	// Space, unless nil, bounds what is kept of the peers' relays.
 	Space Space
@@ -126,7 +129,7 @@ func (s *Streams) MaySeal() bool {
 // Seal starts the broadcast of what there is to say, if it may.
 func (s *Streams) Seal() {
 	self := s.cfg.Self
-	if s.MaySeal() && s.next.Len() > 0 {
+	if (s.MaySeal() || s.cfg.Sent != nil && len(s.unsent) == 0) && s.next.Len() > 0 {
 		s.unsent = s.next.Encode(wire.MaxBundle(s.cfg.Committee, s.cfg.Kind, s.cfg.Part))
 		s.next.Reset()
 	}
@@ -170,14 +173,8 @@ func (s *Streams) applyNext(origin messages.ID) bool {
 	if b == nil || b.seq != from.applied+1 || !b.Ended() || from.pausedUntil > s.horizon {
 		return false
 	}
-	reach, err := cfg.Scratch.Decode(cfg.Committee, cfg.Kind, wire.Relay{Part: cfg.Part, Origin: origin, Payload: b.payload})
+	reach, err := s.decode(origin, b.payload)
 	defer cfg.Scratch.Reset()
-	if err == nil && cfg.Check != nil {
-		if err = cfg.Check(cfg.Scratch); err != nil {
-			reach = 0
-			cfg.Scratch.Reset()
-		}
-	}
 	spent := from.spent + Overhead + uint64(len(b.payload))
 	if needs := cfg.Bounds.needs(reach, spent); needs > s.horizon {
 		from.pausedUntil = needs

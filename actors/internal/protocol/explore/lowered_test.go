@@ -23,6 +23,8 @@ var thresholds = []statespace.Edit{
 	{File: "ba/round.go", Text: "b.Senders.Len() < c.Quorum()", With: `%s-less([]string{1: "size of a vote", "size of a revote"}[b.Stage])`},
 	{File: "ba/round.go", Text: "r.valid[wire.Input][bit].Len() >= c.Quorum()", With: `%s-less("inputs to decide")`},
 	{File: "ba/round.go", Text: "r.valid[wire.Vote][bit].Len() >= c.Quorum()", With: `%s-less("votes to decide")`},
+	{File: "ba/shared.go", Text: "a.delivered[bit].Len() >= s.committee.Quorum()", With: `%s-less("shared inputs delivered")`},
+	{File: "ba/shared.go", Text: "a.sent[bit].Len() >= s.committee.N", With: `%s-less("shared inputs sent")`},
 	{File: "coin/round.go", Text: "return r.committee.T + 1", With: `%s-less("size of ATTACH")`},
 	{File: "coin/round.go", Text: "return r.committee.Quorum()", With: `%s-less([]string{1: "size of ACCEPT", "size of SUPPORT"}[s])`},
 	{File: "coin/round.go", Text: "known.Len() >= r.committee.Quorum()", With: `%s-less("supports to open")`},
@@ -59,6 +61,8 @@ var quorums = []struct {
 	{"size of a revote", "TestAgreementRound", "locking"},
 	{"inputs to decide", "TestAgreementRound", "agreement"},
 	{"votes to decide", "TestAgreementRound", "agreement"},
+	{"shared inputs delivered", "TestSharedInputs", "agreement"},
+	{"shared inputs sent", "TestSharedInputs", "agreement"},
 	{"size of ATTACH", "TestCoin", "hiding"},
 	{"size of ACCEPT", "TestCoin", "core"},
 	{"size of SUPPORT", "TestCoin", "core"},
@@ -74,7 +78,7 @@ var quorums = []struct {
 func TestEachLoweredQuorumFails(t *testing.T) {
 	weakened := statespace.Weakened(t, thresholds)
 	run := func(quorum, tests string) (string, error) { return weakened(quorum, "-test.run", "^("+tests+")$") }
-	output, err := run("", "TestBroadcast|TestDigestBroadcast|TestBroadcastWithTwoFaulty|TestAgreementRound|TestCoin|TestEpoch")
+	output, err := run("", "TestBroadcast|TestDigestBroadcast|TestBroadcastWithTwoFaulty|TestAgreementRound|TestSharedInputs|TestCoin|TestEpoch")
 	require.NoError(t, err, "with nothing lowered: %s", output)
 	for _, q := range quorums {
 		t.Run(q.name, func(t *testing.T) {

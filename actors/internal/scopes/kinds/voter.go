@@ -18,7 +18,13 @@ type voter struct {
 	scope   *Base
 	part    *parts.Part
 	decided func(outcome []byte)
+	// shared says that the first INPUTs travel with [SharedInputs].
+	shared bool
 }
+
+// carries reports whether a ballot belongs in the part's own bundles. A liar could otherwise have two
+// first INPUTs, in streams that processes apply in different orders.
+func (v *voter) carries(b wire.Ballot) bool { return !v.shared || b.Round > 1 || b.Stage != wire.Input }
 
 // NewVoter returns the role of a part that is a binary agreement.
 func (b *Base) NewVoter(p *parts.Part, decided func(outcome []byte)) parts.Role {
@@ -58,9 +64,11 @@ func (v *voter) Handle(out *ba.Output) {
 		v.scope.Peers.Report(f)
 	}
 	for _, ballot := range out.Ballots {
-		say := v.part.Statements()
-		say.Ballots = append(say.Ballots, ballot)
-		probe.Emit(v.part.Tracer(), probe.Cast{Ballot: ballot})
+		if v.carries(ballot) {
+			say := v.part.Statements()
+			say.Ballots = append(say.Ballots, ballot)
+			probe.Emit(v.part.Tracer(), probe.Cast{Ballot: ballot})
+		}
 	}
 	if out.Flip != 0 {
 		v.scope.StartCoin(v.part, out.Flip)
@@ -76,8 +84,10 @@ func (v *voter) Decided(outcome []byte) { v.decided(outcome) }
 
 func (v *voter) Take(origin messages.ID, b *wire.Bundle) {
 	for _, ballot := range b.Ballots {
-		in := v.News()
-		in.Ballots = append(in.Ballots, ba.Ballot{From: origin, Ballot: ballot})
+		if v.carries(ballot) {
+			in := v.News()
+			in.Ballots = append(in.Ballots, ba.Ballot{From: origin, Ballot: ballot})
+		}
 	}
 }
 

@@ -35,6 +35,12 @@ type Carrier interface {
 	Hear(from messages.ID, m wire.Relay, packetSize int)
 }
 
+// InputRole is a role whose part's bundles may have inputs.
+type InputRole interface {
+	// Sent is [bundles.Config.Sent].
+	Sent(origin messages.ID, inputs []wire.Inputs)
+}
+
 // Part is one agreement, one series, or one set of broadcasts.
 type Part struct {
 	scope  *Scope
@@ -59,9 +65,13 @@ func newPart(s *Scope, index wire.Part) *Part {
 		}
 	}
 	p.role = s.cast(p)
+	var sent func(messages.ID, []wire.Inputs)
+	if role, ok := p.role.(InputRole); ok {
+		sent = role.Sent
+	}
 	p.streams.Init(bundles.Config{
 		Committee: process.Committee, Self: process.Self, Kind: s.cfg.ID.Kind, Part: index, Bounds: p.role.Bounds(),
-		Check: process.Scheme.Check, Shortcut: s.cfg.Rules > instance.FirstRules,
+		Check: process.Scheme.Check, Shortcut: s.cfg.Rules > instance.FirstRules, Sent: sent,
 		Space: s.cfg.Space, Host: host{p}, Queue: &s.queue, Counters: process.Counters, Tracer: p.tracer, Scratch: &process.scratch,
 	})
 	return p
@@ -194,7 +204,7 @@ func (h host) Apply(origin messages.ID, b *wire.Bundle) {
 		return
 	}
 	p.role.Take(origin, b)
-	if b.Len() > len(b.Payloads)+len(b.Ballots) {
+	if b.Len() > len(b.Payloads)+len(b.Ballots)+len(b.Inputs) {
 		p.Rounds().Route(origin, b)
 	}
 }

@@ -23,7 +23,7 @@ func (r *Recorder) Packet(at int64, from, to messages.ID, data []byte) {
 		return
 	}
 	for _, m := range p.Relays {
-		if m.Part.Carries(p.Scope.Kind) {
+		if m.Part.Carries(p.Scope.Kind) && m.Seq == 1 {
 			r.relayed(from, to, p.Scope, m)
 		}
 	}
@@ -71,7 +71,7 @@ func (r *Recorder) sent(l *lane, name stage, text string, to messages.ID) {
 }
 
 func (r *Recorder) payloadText(scope messages.Scope, m wire.Relay) string {
-	if _, err := r.bundle.Decode(r.scenario.Committee, scope.Kind, m); err != nil {
+	if _, err := r.bundle.Decode(r.scenario.Committee, scope.Kind, m); err != nil || len(r.bundle.Payloads) == 0 {
 		return "(malformed)"
 	}
 	if scope.Kind == messages.KindEpoch {
@@ -89,7 +89,10 @@ func (r *Recorder) applied(e probe.Event, a probe.Applied) {
 			r.note(e, 0, stageDeliver, step{Text: r.payloadText(e.Scope, m)})
 		}
 	case e.Part.Carries(kind):
-		if l := r.archive.lane(e.Scope, 0, 0, a.Origin); l != nil {
+		if r.faulty.Has(a.Origin) {
+			r.statedInputs(e, m)
+		}
+		if l := r.archive.lane(e.Scope, 0, 0, a.Origin); l != nil && a.Seq == 1 {
 			s := l.Did.add(stageArrive, step{At: r.now})
 			if s.Set == 0 {
 				s.Text = r.payloadText(e.Scope, m)
@@ -124,6 +127,17 @@ func (r *Recorder) sharedDirectly(e probe.Event, origin messages.ID, b *wire.Bun
 	for _, row := range b.Rows {
 		if s := r.sharing(e, row.Sharing); s != nil {
 			s.Revealed = s.Revealed.With(origin)
+		}
+	}
+}
+
+// statedInputs takes the first INPUTs that travel with an epoch's vectors.
+func (r *Recorder) statedInputs(e probe.Event, m wire.Relay) {
+	_, _ = r.bundle.Decode(r.scenario.Committee, e.Scope.Kind, m) // empty if malformed
+	for _, inputs := range r.bundle.Inputs {
+		for j := range inputs.Agreements.All() {
+			e.Part = wire.Part(j)
+			r.stated(e, m.Origin, &wire.Bundle{Ballots: []wire.Ballot{{Round: 1, Stage: wire.Input, Bit: inputs.Bit}}})
 		}
 	}
 }

@@ -207,7 +207,7 @@ func (t *traffic) payload(kind messages.Kind, m wire.Relay) *loads {
 		rest.Items, rest.Bytes = rest.Items-l[to].Items, rest.Bytes-l[to].Bytes
 	}
 	statements(layerValues, wire.Bundle{Payloads: b.Payloads})
-	statements(layerAgreement, wire.Bundle{Ballots: b.Ballots})
+	statements(layerAgreement, wire.Bundle{Ballots: b.Ballots, Inputs: b.Inputs})
 	statements(layerCoin, wire.Bundle{CoinSets: b.CoinSets})
 	statements(layerSVSS, wire.Bundle{Groups: b.Groups, Opens: b.Opens})
 	statements(layerConfirms, wire.Bundle{Confirms: b.Confirms})

@@ -15,13 +15,16 @@ import (
 )
 
 // logEpoch is the agreement on one cut of a log. Part 0 carries the vectors, and parts 1 to
-// n are the binary agreements on them. It lasts until the log forgets it.
+// n are the binary agreements on them. In a log of version 2, part 0 also carries their first
+// INPUTs. It lasts until the log forgets it.
 type logEpoch struct {
 	child
 	number wire.Epoch
 	actor  supervisor.Child[epoch.Input, epoch.Output]
 	spoken bool
 	cut    wire.Cut
+
+	proposeAll func([2]messages.Set)
 }
 
 // NewEpoch returns an epoch of a log.
@@ -37,12 +40,22 @@ func (e *logEpoch) join(s *sequencer.Sequencer)          { s.AdoptEpoch(e.ID, e.
 func (*logEpoch) Patient() bool { return true }
 
 func (e *logEpoch) Open(cfg parts.Config, host kinds.Host) {
-	e.Init(cfg, host, e.SubsetRoles(e, func(bit byte, j messages.ID) {
-		if !e.actor.Ended() {
-			e.actor.News().Decided[bit] |= messages.SetOf(j)
-		}
-	}))
+	if cfg.Rules == instance.SecondLogRules {
+		shared, roleOf := e.ShareInputs(e, e.agreed)
+		e.Init(cfg, host, roleOf)
+		e.proposeAll = shared.ProposeAll
+	} else {
+		e.Init(cfg, host, e.SubsetRoles(e, e.agreed))
+		e.proposeAll = e.ProposeAll
+	}
 	e.actor.Init(e.Main().Queue(), e)
+}
+
+// agreed takes the bit of a binary agreement.
+func (e *logEpoch) agreed(bit byte, j messages.ID) {
+	if !e.actor.Ended() {
+		e.actor.News().Decided[bit] |= messages.SetOf(j)
+	}
 }
 
 func (e *logEpoch) Cut() wire.Cut       { return e.cut }
@@ -62,7 +75,7 @@ func (e *logEpoch) Perform(act kinds.Action) {
 
 // The role of part 0.
 
-// Take counts a malformed bundle as a malformed vector.
+// Take counts an origin's first bundle as a malformed vector if it has none. The actor ignores the later ones.
 func (e *logEpoch) Take(origin messages.ID, b *wire.Bundle) {
 	in, vector := e.actor.News(), messages.Proposal{Proposer: origin}
 	if len(b.Payloads) > 0 {
@@ -96,7 +109,7 @@ func (e *logEpoch) Handle(out *epoch.Output) {
 	for _, f := range out.Faults {
 		e.Peers.Report(f)
 	}
-	e.ProposeAll(out.Propose)
+	e.proposeAll(out.Propose)
 	if out.Cut != nil {
 		probe.Emit(e.Main().Tracer(), probe.Settled{Cut: out.Cut, Early: out.Early})
 		e.Main().Decide(out.Cut.Encode(), 0)
