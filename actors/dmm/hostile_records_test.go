@@ -123,6 +123,9 @@ func (g *inventor) bundle(kind messages.Kind, part wire.Part, origin messages.ID
 		}
 	case kind == messages.KindEpoch:
 		b.Payloads = [][]byte{oneOf(g.r, g.cut().Encode(), g.cut().Encode(), g.junk(0, 3, 640))}
+		for range g.r.IntN(3) {
+			b.Inputs = append(b.Inputs, wire.Inputs{Bit: messages.Bit(g.r.IntN(2)), Agreements: g.set()})
+		}
 	case kind == messages.KindBatch:
 		var batch []byte
 		for range g.r.IntN(5) {
@@ -161,6 +164,8 @@ func (g *inventor) records(p *wire.Packet) {
 			}
 			if part.Votes(kind) {
 				m.Seq = wire.Seq(1 + r.IntN(1+r.IntN(20)))
+			} else if kind == messages.KindEpoch {
+				m.Seq = wire.Seq(1 + r.IntN(1+r.IntN(5)))
 			}
 			if m.Origin == 4 && m.Phase == wire.Echo {
 				m.Phase = wire.Send

@@ -2,6 +2,7 @@ package dmm_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -63,7 +64,13 @@ func TestLogOthersFollowOneThatDecidedOnSentInputs(t *testing.T) {
 		}
 		early := func(l *letter) bool { return hidden(l) || ofInputs(l) && l.Relays[0].Phase != wire.Send }
 		net.run(func(l *letter) bool { return early(l) || l.to == 1 && l.relays(epochScope(1)) })
-		net.run(early)
+		for from := messages.ID(2); from <= 3; from++ { // their READYs deliver all the vectors in one turn
+			p := wire.Packet{Scope: epochScope(1)}
+			for origin := range net.committee.Everyone().All() {
+				p.Relays = append(p.Relays, wire.Relay{Origin: origin, Seq: 1, Phase: wire.Ready, Payload: vectorOf(net.at(from), origin)})
+			}
+			net.deliver(&letter{from: from, to: 1, Packet: p})
+		}
 		requireBothEntries(t, net, 1)
 		require.Empty(t, net.at(2).values())
 		if restart {
@@ -72,6 +79,11 @@ func TestLogOthersFollowOneThatDecidedOnSentInputs(t *testing.T) {
 		net.run(hidden)
 		requireBothEntries(t, net, 2, 3)
 	}
+}
+
+func vectorOf(r *replica, origin messages.ID) []byte {
+	applied := seen[probe.Applied](r, epochScope(1))
+	return applied[slices.IndexFunc(applied, func(a probe.Applied) bool { return a.Origin == origin })].Payload
 }
 
 // sendWithVectors has process 4, which the test plays, broadcast a bundle in part 0 of epoch 1.

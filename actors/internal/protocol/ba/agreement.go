@@ -17,6 +17,8 @@
 //
 // Whoever holds n−t equal inputs or valid votes of any round decides at once:
 // they force every valid revote of that round, since n−2t > t.
+//
+// [Shared] takes the first inputs of n agreements together.
 package ba
 
 import (
