@@ -71,7 +71,7 @@ func TestEveryProtocolAtEverySize(t *testing.T) {
 			tolerated := messages.CommitteeOf(n).T
 			for silent := 0; silent <= tolerated; silent += max(tolerated, 1) {
 				// A coin's cost grows as n⁵, so larger committees run in fewer styles.
-				if n == 10 && s.byPID != s.goroutines {
+				if n == 10 && s.byPID != s.goroutines || n > 5 && testing.Short() {
 					continue
 				}
 				coin := n <= 5 || s == style{} && (n <= 7 || silent > 0) || s.byPID && n == 7 && silent > 0

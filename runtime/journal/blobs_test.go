@@ -122,6 +122,7 @@ func TestADamagedBlobFileIsFound(t *testing.T) {
 }
 
 func TestNoCrashHarmsAStoreAsItGetsBlobs(t *testing.T) {
+	skipIfShort(t)
 	dir, home, counts := t.TempDir(), t.TempDir(), map[string]int{}
 	watch := &cutter{r: rand.New(rand.NewPCG(1, 0)), times: func(*rand.Rand, string) int { return 0 }}
 	s, have := blankCut(t).restart(t, home, watch)

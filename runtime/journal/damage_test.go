@@ -71,6 +71,7 @@ func (x sample) refused(t *testing.T, file []byte, what string) bool {
 }
 
 func TestFlippedBitIsRefusedOrHarmless(t *testing.T) {
+	skipIfShort(t)
 	x, refused := newSample(t), 0
 	for at := range x.file {
 		// Try every byte of the headers and first pointers, and a sample of the rest.
@@ -87,6 +88,7 @@ func TestFlippedBitIsRefusedOrHarmless(t *testing.T) {
 }
 
 func TestLostOrMisplacedPageIsRefusedOrHarmless(t *testing.T) {
+	skipIfShort(t)
 	x, size := newSample(t), os.Getpagesize()
 	for at := 0; at < len(x.file); at += size {
 		require.True(t, x.refused(t, x.file[:at], "cut"), "cut at %d", at)

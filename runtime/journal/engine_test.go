@@ -36,6 +36,14 @@ func ranApart(t *testing.T) bool {
 	return true
 }
 
+// skipIfShort is for a test that goes through many bytes or cases on paths that others take too.
+// The race detector would spend long on it, and find nothing more.
+func skipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it is long")
+	}
+}
+
 // failing is a disk on which the writes that are chosen fail.
 func failing(cause syscall.Errno, chosen func(errorfs.Op) bool) vfs.FS {
 	return errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(func(op errorfs.Op) error {
@@ -81,6 +89,7 @@ func requirePieces(t *testing.T, path string, count, size int) {
 
 // The system refuses while the log store is made, while it is written, and while it is opened again.
 func TestWritesThatFailFromAnyPointOnLoseNothing(t *testing.T) {
+	skipIfShort(t)
 	if ranApart(t) {
 		return
 	}

@@ -95,6 +95,7 @@ func read(t require.TestingT, s *Store, keys []string) contents {
 }
 
 func TestStoreMatchesItsNaiveTwinAcrossRestarts(t *testing.T) {
+	skipIfShort(t)
 	keys := []string{"a", "ab", "a\x00", "\xff", "seal", "x/../y"}
 	data := rapid.Custom(func(t *rapid.T) []byte {
 		return bytes.Repeat([]byte{rapid.Byte().Draw(t, "byte")}, rapid.SampledFrom([]int{1, 90, 9000, largeRecord}).Draw(t, "size"))

@@ -12,6 +12,7 @@ import (
 )
 
 func TestABatchPastALimitIsRefusedAndLeavesNoTrace(t *testing.T) {
+	skipIfShort(t)
 	mebibyte := dmm.Entry{Key: pieceKey, Data: make([]byte, 1<<20-len(pieceKey)-recordOverhead)}
 	largest := slices.Repeat([]dmm.Entry{mebibyte}, maxCommit>>20)
 	require.NoError(t, checkLimits(dmm.Batch{Results: largest}))

@@ -178,6 +178,7 @@ func TestHalvesThatDoNotBelongTogetherAreRefused(t *testing.T) {
 }
 
 func TestDamageInTheLogStoreIsNeverReadAsData(t *testing.T) {
+	skipIfShort(t)
 	if ranApart(t) {
 		return
 	}

@@ -180,6 +180,7 @@ func oneIn(odds int) func(*rand.Rand, string) int {
 }
 
 func TestNoCrashLosesACommitOrStopsAStore(t *testing.T) {
+	skipIfShort(t)
 	dir, golden, counts, total := t.TempDir(), goldenFile(t), map[string]int{}, 0
 	for seed := *powerSeed; total < *powerCuts; seed++ {
 		t.Logf("seed %d", seed)
@@ -208,6 +209,7 @@ func TestNoCrashLosesACommitOrStopsAStore(t *testing.T) {
 
 // Each start makes a new manifest, and moves the marker to it.
 func TestAStartSurvivesAFoldersChangesInAnyOrder(t *testing.T) {
+	skipIfShort(t)
 	u, dir := user{rand.New(rand.NewPCG(1, 0)), []int{100}, goldenFile(t)}, t.TempDir()
 	always := func(op string, times int) func(*rand.Rand, string) int {
 		return func(_ *rand.Rand, at string) int { return map[string]int{op: times}[at] }

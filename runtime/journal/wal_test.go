@@ -88,6 +88,7 @@ func requireResult(t *testing.T, s *Store, key string, want []byte) {
 }
 
 func TestNoBytesAfterTheLastCommitAreTakenForOne(t *testing.T) {
+	skipIfShort(t)
 	w := writePieces(t, []byte("last"))
 	next := w.mark.Commits + 1
 	stale := forgedChunk(fullChunk, w.number-1, nil)
@@ -122,6 +123,7 @@ func TestATornCommitIsDroppedEvenIfItsCRCHolds(t *testing.T) {
 
 // The sizes put the end of a commit, and so its mark, at every place around the end of a block.
 func TestDamageIsFoundUnlessItIsInTheLastCommit(t *testing.T) {
+	skipIfShort(t)
 	small := []byte("small")
 	probe := writePieces(t, small, make([]byte, 30000))
 	for shift := -chunkHeaderSize - 2; shift <= endingSize+2; shift += 3 {

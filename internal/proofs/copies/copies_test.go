@@ -261,6 +261,9 @@ func TestACheckpointThatTPlusOneSignedGivesWayOnlyToAnother(t *testing.T) {
 var every = flag.Int("every", 5, "the power cuts' test goes on from one in so many")
 
 func TestPowerCuts(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it tries many cases, one after another")
+	}
 	l, folder := prooftest.NewLog(four), filestest.New(t)
 	var cuts []powercut.Image
 	before, total := -1, 0

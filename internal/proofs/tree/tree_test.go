@@ -108,6 +108,9 @@ var every = flag.Int("every", 3, "the power cuts' test goes on from one in so ma
 
 // The log's own store is durable, so after a cut it has the last snapshot that it was given.
 func TestPowerCuts(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it tries many cases, one after another")
+	}
 	source := start(t, filestest.New(t), nil)
 	skipTo := snapshot(t, source, segment-300)
 
