@@ -39,7 +39,7 @@ func TestFailedAppendStopsTheNodeAndLosesNothing(t *testing.T) {
 	// A start writes too.
 	n.launchWithFilesOf(16)
 	require.Equal(t, 1, n.awaitExit())
-	require.Regexp(t, `node failed.*\.sst: file too large`, n.log())
+	require.Regexp(t, `node failed.*\.(sst|blob): file too large`, n.log())
 
 	nodes{n}.start()
 	require.Equal(t, acknowledged, n.entries()[:len(acknowledged)])
