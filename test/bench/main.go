@@ -3,7 +3,7 @@
 //
 //	go -C test/bench run .
 //	go -C test/bench run . --only write --other /path/to/cluster-node
-//	go -C test/bench run . --only log --plot ../../docs/latency.svg
+//	go -C test/bench run . --only log-load --plot latency.svg
 //	go -C test/bench run . --only coin -n 10 --alone --cpu-profile cpu.prof
 package main
 
