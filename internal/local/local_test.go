@@ -37,6 +37,15 @@ func TestHugeRunsAreRefusedWithTheirSize(t *testing.T) {
 	}
 }
 
+func TestTheSmallRegistryKeepsTheSystemsOwnProcesses(t *testing.T) {
+	system := local.NewSystem()
+	require.Len(t, system.ProcessRegistry.LocalPIDs.LocalPIDs, 1)
+	for _, id := range []string{"deadletter", "eventstream"} {
+		_, found := system.ProcessRegistry.GetLocal(id)
+		assert.True(t, found, id)
+	}
+}
+
 func TestTheSystemIsQuietAndNeedsNoShutdown(t *testing.T) {
 	system := local.NewSystem()
 	assert.False(t, system.Logger().Enabled(t.Context(), slog.LevelError))
