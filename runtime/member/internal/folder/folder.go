@@ -184,13 +184,7 @@ func (f Folder) key() (ed25519.PrivateKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	if block, _ := pem.Decode(text); block != nil {
-		parsed, _ := x509.ParsePKCS8PrivateKey(block.Bytes)
-		if key, ok := parsed.(ed25519.PrivateKey); ok {
-			return key, nil
-		}
-	}
-	return nil, fmt.Errorf("%s does not hold an Ed25519 private key in PEM form", f.Path(KeyFile))
+	return private.ParseKey(f.Path(KeyFile), text)
 }
 
 // Token reads the secret that the API asks of its clients.

@@ -3,9 +3,6 @@ package rig
 import (
 	"cmp"
 	"context"
-	"crypto/ed25519"
-	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"net"
 	"os"
@@ -14,6 +11,7 @@ import (
 	"time"
 
 	"github.com/shunbft/shun/actors/dmm"
+	"github.com/shunbft/shun/internal/private"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 	"github.com/shunbft/shun/runtime/transport"
@@ -79,7 +77,12 @@ func (s *Shun) impersonate(ctx context.Context, self int) (*transport.Link, erro
 	cfg := transport.Config{Cluster: transport.Cluster{Committee: messages.CommitteeOf(s.N), Sharing: messages.SharingDirect}}
 	cfg.Cluster.LogVersion = messages.LogVersion(cmp.Or(s.LogVersion, 2))
 	for i := range s.N {
-		key, err := readKey(s.file(i, "node.key"))
+		path := s.file(i, "node.key")
+		text, err := os.ReadFile(path)
+		if err != nil {
+			return nil, err
+		}
+		key, err := private.ParseKey(path, text)
 		if err != nil {
 			return nil, err
 		}
@@ -93,20 +96,6 @@ func (s *Shun) impersonate(ctx context.Context, self int) (*transport.Link, erro
 		return nil, err
 	}
 	return transport.New(cfg)
-}
-
-func readKey(path string) (ed25519.PrivateKey, error) {
-	text, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	if block, _ := pem.Decode(text); block != nil {
-		parsed, _ := x509.ParsePKCS8PrivateKey(block.Bytes)
-		if key, ok := parsed.(ed25519.PrivateKey); ok {
-			return key, nil
-		}
-	}
-	return nil, fmt.Errorf("%s holds no Ed25519 key", path)
 }
 
 // Connected returns an error unless a link reaches all its peers.
