@@ -26,8 +26,8 @@ func TestLogDelaysTable(t *testing.T) {
 	if !*delaysTable {
 		t.Skip("needs -delays")
 	}
-	for _, size := range []struct{ n, down, appends int }{{4, 0, 6000}, {4, 1, 6000}, {7, 0, 2000}, {7, 1, 2000}, {7, 2, 2000}} {
-		for _, noise := range []time.Duration{300 * time.Microsecond, time.Millisecond} {
+	for _, size := range []struct{ n, down, appends int }{{4, 0, 6000}, {4, 1, 6000}, {7, 0, 2000}, {7, 1, 2000}} {
+		for _, noise := range []time.Duration{300 * time.Microsecond, time.Millisecond, 2 * time.Millisecond} {
 			net := runTimed(t, conditions{
 				n: size.n, down: size.down, version: 2, delay: 25 * time.Millisecond, jitter: noise, sync: noise, perSecond: 200, appends: size.appends,
 			})

@@ -41,6 +41,9 @@ func (s *Sequencer) commitDecided() bool {
 	index, calls := at.Index, s.calls
 	s.committed(l.Commit(e.Cut(), batches, s.cfg.Self), false)
 	last.entries, last.answered = int(at.Index-index), calls-s.calls
+	if s.inStep() {
+		last.origins = 0
+	}
 	s.linger.restart(last, s.calls)
 	return true
 }
