@@ -2,6 +2,7 @@ package sim
 
 import (
 	"crypto/ed25519"
+	"fmt"
 	"math/rand/v2"
 
 	"github.com/shunbft/shun/internal/change"
@@ -140,7 +141,7 @@ func (m *member) goDown() {
 // crash takes the member down with all its nodes, for as long as the events leave it.
 func (m *member) crash() {
 	if m.running != nil {
-		m.did(probe.Crashes, max(m.rules.Begun(), m.since-1))
+		m.did(probe.Crashes, max(m.rules.Begun(), m.since-1, 1))
 		m.goDown()
 		m.world.result.Mishaps.Restarts++
 		m.world.later(m, m.boot)
@@ -174,7 +175,7 @@ func (m *member) tire() {
 	}
 	m.world.later(m, func() {
 		if m.running != nil {
-			m.did(probe.Sleeps, max(m.rules.Begun(), m.since-1))
+			m.did(probe.Sleeps, max(m.rules.Begun(), m.since-1, 1))
 			m.goDown()
 			m.world.last = append(m.world.last, event{m, m.boot})
 		}
@@ -193,6 +194,8 @@ func (m *member) decide(input func()) bool {
 		if m.recorded(era, role); !m.survives(probe.CrashRecorded) {
 			return false
 		}
+	} else if m.rules.Latest() != era {
+		m.world.failures[checkSuccessor] = fmt.Errorf("%v has a hand-over of era %d, and has not stored it", m, era)
 	}
 	m.tire()
 	m.wake()
