@@ -96,7 +96,7 @@ func (m *member) awaitEnd(n *node) {
 		if m.logEnded(e, end.Endings[0].Value); !m.survives(probe.CrashEnded) {
 			return
 		}
-		told := change.End{Era: e.number, Cut: end.Cut, Endings: end.Endings, State: m.final.state}
+		told := change.End{Era: e.number, Epoch: end.Epoch, Cut: end.Cut, Endings: end.Endings, State: m.final.state}
 		if e.file.LogVersion == 2 { // the snapshot stands in for the tree
 			told.Start, told.Root = 1, sha256.Sum256(end.Checkpoint.Snapshot)
 		}

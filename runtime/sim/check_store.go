@@ -30,10 +30,10 @@ func (h *history) wrote(at messages.ID, b dmm.Batch) {
 		c.put(key, id, e.Data)
 	}
 	l := h.Log.Limits.of.OrDefault()
-	if c.bytes-c.lastWrite() >= l.TurnBytes {
+	if c.bytes >= l.TurnBytes && c.bytes-c.lastWrite() >= l.TurnBytes {
 		h.log.exceeded("process %d wrote %d bytes in one commit, though no one step takes over %d", at, c.bytes, c.lastWrite())
 	}
-	if c.deletions-c.lastDeletion() > l.TurnKeys {
+	if c.deletions > l.TurnKeys && c.deletions-c.lastDeletion() > l.TurnKeys {
 		h.log.exceeded("process %d deleted %d records in one commit, though no checkpoint has over %d", at, c.deletions, c.lastDeletion())
 	}
 }

@@ -70,7 +70,8 @@ type Puppet struct {
 	id        messages.ID // Self, where a fault cannot change it
 	behaviour Behaviour
 	added     additions
-	twin      *twin // nil in all faults but one
+	twin      *twin       // nil in all faults but one
+	arriving  wire.Packet // reused, since no hook sees it
 }
 
 func newPuppet(h *harness, id messages.ID) *Puppet {
@@ -112,7 +113,7 @@ func (p *Puppet) start() {
 
 // deliver shows a packet to the fault, and hands it to the honest insides.
 func (p *Puppet) deliver(from messages.ID, data []byte, done func()) {
-	h, packet := p.harness, new(wire.Packet)
+	h, packet := p.harness, &p.arriving
 	if packet.Decode(h.Committee, from, p.id, data) != nil {
 		p.handOver(from, data, done)
 		return
