@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"testing"
@@ -15,7 +16,10 @@ import (
 	"github.com/shunbft/shun/messages"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(400) // as in a sweep: most runs keep so little that the collector would hardly pause
+	goleak.VerifyTestMain(m)
+}
 
 var protocols = []Protocol{Agree, Value, Coin, Share, Broadcast, Log}
 
@@ -97,7 +101,7 @@ func TestEveryFaultLive(t *testing.T) {
 }
 
 func TestAShortSweepIsClean(t *testing.T) {
-	const runs = 60
+	const runs = 24 // CI also sweeps 1,000
 	told := 0
 	failures, finished := Sweep(t.Context(), 1, runs, func(Scenario, *Result) { told++ })
 	assert.Empty(t, failures)
