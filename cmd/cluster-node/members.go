@@ -100,6 +100,16 @@ func describeChange(out io.Writer, present, next clusterfile.File) {
 	}
 	fmt.Fprintf(out, "The new committee %s.\n", tolerates(next.Committee))
 	fmt.Fprintf(out, "It takes the approval of %d of the present %s.\n", present.Committee.Quorum(), counted(present.Committee.N, "member", "members"))
+	stayers := 0
+	for _, e := range next.Members {
+		if _, stays := present.Signers().Find(e.Key); stays {
+			stayers++
+		}
+	}
+	// Approvals are held until n−t of the new committee have the file, and a member that stays has it by approving.
+	if needed := stayers - next.Committee.T; needed > max(stayers-present.Committee.T, 0) {
+		fmt.Fprintf(out, "Among those who approve must be %d of the %d that stay.\n", needed, stayers)
+	}
 }
 
 func tolerates(c messages.Committee) string {

@@ -27,7 +27,7 @@ func TestMembersPrintsThePresentFileAndTheNext(t *testing.T) {
 	require.EqualValues(t, 50, next.Keep)
 	for _, want := range []string{
 		short(next.Digest().String()), "member 2 leaves", `member 255 joins at "e.example:1"`, "t goes from 1 to 0", "from paper to direct",
-		"version goes from 1 to 2", "has 3 members, and tolerates NO", "approval of 3 of the present 4",
+		"version goes from 1 to 2", "has 3 members, and tolerates NO", "approval of 3 of the present 4", "must be 2 of the 2 that stay",
 	} {
 		require.Contains(t, told, want)
 	}

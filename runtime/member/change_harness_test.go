@@ -181,7 +181,7 @@ func (c *council) approve(f clusterfile.File, by ...*seat) {
 
 func (c *council) eventually(what string, holds func() bool) {
 	c.Helper()
-	require.Eventually(c, holds, time.Minute, 5*time.Millisecond, what)
+	require.Eventually(c, holds, time.Minute, 20*time.Millisecond, what)
 }
 
 // awaitEra waits until members have reported for a file's era.
@@ -191,7 +191,7 @@ func (c *council) awaitEra(f clusterfile.File, seats ...*seat) {
 		require.EventuallyWithT(c, func(t *assert.CollectT) {
 			e := s.Standing()
 			assert.True(t, e.Reported && e.Committee == f.Signers().Hash().String(), "member %d: %+v", s.Site.ID, e)
-		}, time.Minute, 5*time.Millisecond)
+		}, time.Minute, 20*time.Millisecond)
 	}
 	c.file = f
 }

@@ -22,21 +22,23 @@ import (
 	"github.com/shunbft/shun/internal/clusterfile"
 )
 
-var everyMember = flag.Bool("every-member", false, "kill all members at each step of each of them, and not only of two")
+var everyStep = flag.Bool("every-step", false, "kill all members at every step of each, and not only at a sample")
 
 // The environment has a test's program run a member, and die at its steps if it has a folder to note those in.
 const childFolder, childSteps = "SHUN_TEST_MEMBER", "SHUN_TEST_STEPS"
 
-const diedAtStep = 77
+const diedAtStep, eachRecord = 77, "each record"
 
-// runChild dies after each record that it stores, and once at each other step. It closes nothing.
+// runChild dies at each step that its folder of steps does not have yet, and with one named [eachRecord],
+// after each record that it stores. It closes nothing.
 func runChild(dir, steps string) {
 	go func() {
 		_, _ = io.Copy(io.Discard, os.Stdin) // It ends with the test.
 		os.Exit(1)
 	}()
+	_, once := os.Stat(filepath.Join(steps, eachRecord))
 	step := func(name string) error {
-		if steps != "" && (os.Mkdir(filepath.Join(steps, name), 0o700) == nil || name == "record") {
+		if steps != "" && (os.Mkdir(filepath.Join(steps, name), 0o700) == nil || name == "record" && once == nil) {
 			os.Exit(diedAtStep)
 		}
 		return nil
@@ -88,10 +90,11 @@ func (c *council) kill(children []*child) {
 }
 
 func TestAKillAtEveryStepOfAChange(t *testing.T) {
-	const stayer, leaver, newcomer = 0, 3, 4
+	const stayer, newcomer = 0, 4
 	steps := map[int][]string{
-		stayer: {"expected", "record", "ended", "prepared", "begun"}, leaver: {"record"}, newcomer: {"expected", "record", "prepared", "begun", "filled"},
+		stayer: {"expected", "record", "ended", "prepared", "begun"}, newcomer: {"expected", "record", "prepared", "begun", "filled"},
 	}
+	spared := map[int][]string{stayer: {"expected", "begun"}, newcomer: {"expected", "record", "begun"}} // by the sample
 	for name, victims := range map[string][]int{"one": {stayer}, "all": {0, 1, 2, 3, 4}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -101,6 +104,7 @@ func TestAKillAtEveryStepOfAChange(t *testing.T) {
 			defer connections.CloseIdleConnections()
 			c.give(f, members[3])
 			var children []*child
+			whole := len(victims) == 1 || *everyStep
 			defer func() { c.kill(children) }()
 			for i, s := range c.all {
 				if !slices.Contains(victims, i) {
@@ -111,8 +115,11 @@ func TestAKillAtEveryStepOfAChange(t *testing.T) {
 				s.api, err = Client(s.Dir)
 				require.NoError(t, err)
 				ch := &child{seat: s}
-				if s.api.Transport = connections; i == stayer || i == newcomer || *everyMember {
+				if s.api.Transport = connections; i == stayer || i == newcomer || whole {
 					ch.steps = t.TempDir()
+				}
+				for _, name := range map[bool][]string{true: {eachRecord}, false: spared[i]}[whole] {
+					require.NoError(t, os.Mkdir(filepath.Join(ch.steps, name), 0o700))
 				}
 				c.launch(ch)
 				children = append(children, ch)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -39,6 +40,11 @@ func (c *council) put(s *seat, value string, way int) (index messages.Index, err
 	return index, err
 }
 
+// nearsEnd reports whether a member has seen a signature, so that calls should be in flight.
+func nearsEnd(s *seat) bool {
+	return slices.ContainsFunc(s.Standing().Approvals, func(a client.Approval) bool { return len(a.Signers) > 0 })
+}
+
 // load has callers append at members until it is stopped. The only error that one may see is a
 // leaver's, whose entry must then be in no log.
 func (c *council) load(at ...*seat) (stop func()) {
@@ -51,8 +57,8 @@ func (c *council) load(at ...*seat) (stop func()) {
 			require.NoError(c, err)
 			running.Go(func() {
 				for i, last := 0, false; !last; i++ {
-					if len(s.Standing().Approvals) == 0 { // Only the era's end needs calls in flight.
-						time.Sleep(40 * time.Millisecond)
+					for waited := 0; waited < 10 && !stopping.Load() && !nearsEnd(s); waited++ {
+						time.Sleep(20 * time.Millisecond)
 					}
 					last = stopping.Load()
 					value := fmt.Sprintf("%d from %d at %d", i, caller, s.Site.ID)
@@ -90,7 +96,7 @@ func (c *council) retrying(at ...*seat) (stop func()) {
 					return
 				}
 				c.tell(value, index)
-				time.Sleep(20 * time.Millisecond)
+				time.Sleep(50 * time.Millisecond)
 			}
 		})
 	}

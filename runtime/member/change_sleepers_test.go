@@ -74,12 +74,14 @@ func TestAMemberSleepsThroughThreeChangesOfALogThatTrims(t *testing.T) {
 	c.bulk(old[0], 300, 1)
 	sleeper, awake := old[3], old[:3]
 	c.strand(sleeper, awake, []messages.Item{{Value: []byte("one")}, {Key: "k", Value: []byte("keyed")}, {Value: []byte("two")}})
+	stop := c.load(old[1])
 	for range 3 {
 		c.bulk(old[0], 700, 1)
 		f := c.next(old...)
 		c.approve(f, awake...)
 		c.awaitEra(f, awake...)
 	}
+	stop()
 	c.bulk(old[0], 100, 1)
 	c.eventually("a journal that keep does not ask for goes", func() bool {
 		_, err := os.Stat(filepath.Join(old[0].Dir, folder.ErasDir, "2"))
@@ -88,7 +90,7 @@ func TestAMemberSleepsThroughThreeChangesOfALogThatTrims(t *testing.T) {
 
 	steps := crashes(sleeper)
 	c.start(sleeper)
-	for deadline := time.Now().Add(2 * time.Minute); sleeper.Standing().Era < 4 || !sleeper.Standing().Reported; time.Sleep(5 * time.Millisecond) {
+	for deadline := time.Now().Add(2 * time.Minute); sleeper.Standing().Era < 4 || !sleeper.Standing().Reported; time.Sleep(20 * time.Millisecond) {
 		require.True(t, time.Now().Before(deadline), "%+v", sleeper.Standing())
 		c.revive(sleeper)
 	}

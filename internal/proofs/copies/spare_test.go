@@ -120,3 +120,22 @@ func TestOldDamageFailsNoUpdate(t *testing.T) {
 	require.NoError(t, files.Write(folder, "tile/entries/000", []byte(bundle)))
 	require.Zero(t, check(t, folder).Strays, "the bundle's values are spared, and a stray after them is not")
 }
+
+func TestASweepSparesEveryKindOfFileThatACopyHasAfterChanges(t *testing.T) {
+	swept, l := varied(t)
+	calm := swept.Synced()
+	l.Change(second)
+	l.Change(third)
+	for _, folder := range []files.Folder{swept, calm} {
+		update(t, folder, l)
+	}
+	interrupt(t, swept, l.Grow(600))
+	for _, folder := range []files.Folder{swept, calm} {
+		update(t, folder, l)
+	}
+	require.Subset(t, swept.Files(), []string{"committees/1", "handovers/1", "handovers/2"})
+	require.Equal(t, contents(t, calm), contents(t, swept))
+	summary := check(t, swept)
+	require.Zero(t, summary.Strays)
+	require.NotNil(t, summary.State)
+}
