@@ -90,6 +90,7 @@ func (c *council) kill(children []*child) {
 }
 
 func TestAKillAtEveryStepOfAChange(t *testing.T) {
+	long(t)
 	const stayer, newcomer = 0, 4
 	steps := map[int][]string{
 		stayer: {"expected", "record", "ended", "prepared", "begun"}, newcomer: {"expected", "record", "prepared", "begun", "filled"},

@@ -162,6 +162,7 @@ func silentOn(s *seat, silent byte, allowed func() bool) {
 }
 
 func TestAMemberThatWithholdsAllItsWordsHoldsNoChangeUp(t *testing.T) {
+	long(t)
 	t.Parallel()
 	c, old := newCouncil(t, Plan{Members: 4}, false)
 	old[3].hooks.Say = func(byte, bool, []byte) []byte { return []byte{0} }
@@ -174,6 +175,7 @@ func TestAMemberThatWithholdsAllItsWordsHoldsNoChangeUp(t *testing.T) {
 
 // The leaver is the one honest member that shows the history, and it is slow. The stayer has missed the era's end.
 func TestALiarAndAMemberThatMissedTheEndDoNotHaveTheHistoryGivenUp(t *testing.T) {
+	long(t)
 	t.Parallel()
 	c, old := newCouncil(t, Plan{Members: 4}, false)
 	holders, stayer, liar, newcomer := old[:2], old[2], old[3], c.keygen(5)
@@ -217,6 +219,7 @@ func TestALiarAndAMemberThatMissedTheEndDoNotHaveTheHistoryGivenUp(t *testing.T)
 }
 
 func TestMembersReportWhenTheHistoryThatKeepAsksForIsGone(t *testing.T) {
+	long(t)
 	t.Parallel()
 	c, old := newCouncil(t, Plan{Members: 4, Keep: 10}, false)
 	stayers, sleeper, liar := old[:2], old[2], old[3]

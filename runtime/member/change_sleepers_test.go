@@ -167,6 +167,7 @@ func TestARemovedMemberStartsAgainOnItsOldStore(t *testing.T) {
 }
 
 func TestASleeperWhosePeersAreAllGoneIsGivenANewerFile(t *testing.T) {
+	long(t)
 	t.Parallel()
 	c, old := newCouncil(t, Plan{Members: 4}, true)
 	c.start(old...)

@@ -66,6 +66,7 @@ func TestALiveMemberGetsANewKey(t *testing.T) {
 }
 
 func TestFourFiveSevenFour(t *testing.T) {
+	long(t)
 	c, members := newCouncil(t, Plan{Members: 4}, false)
 	c.start(members...)
 	stop, followed := c.load(members[1]), c.follow(members[1])
@@ -107,6 +108,7 @@ func TestOneMemberBecomesFour(t *testing.T) {
 }
 
 func TestFourWhollyNewMembers(t *testing.T) {
+	long(t)
 	c, old := newCouncil(t, Plan{Members: 4}, true)
 	c.start(old...)
 	stop := c.load(old[0], old[3])
@@ -123,6 +125,7 @@ func TestFourWhollyNewMembers(t *testing.T) {
 }
 
 func TestAllFourAreReplacedInTurnAndTheFirstFileStillChecksTheLog(t *testing.T) {
+	long(t)
 	t.Parallel()
 	c, members := newCouncil(t, Plan{Members: 4}, false)
 	first, err := proof.ReadCluster(clusterFile(members[0].Site))

@@ -90,3 +90,10 @@ func serve(t testing.TB, m *Member, routes http.Handler) (stop func() error) {
 		return <-result
 	}
 }
+
+// long marks a test whose goroutines are those of a shorter one.
+func long(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes many changes or starts")
+	}
+}

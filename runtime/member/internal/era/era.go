@@ -34,7 +34,7 @@ type Config struct {
 	// Listener takes the peers' connections. The era closes it, even if it cannot start.
 	Listener net.Listener
 	Logger   *slog.Logger
-	// System may be shared among eras, since making one takes milliseconds.
+	// System may be shared among eras.
 	System *actor.ActorSystem
 
 	// Base is the index of the tree's first leaf, and Before the notary of the era before, if one ran.
