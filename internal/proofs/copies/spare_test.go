@@ -123,9 +123,10 @@ func TestOldDamageFailsNoUpdate(t *testing.T) {
 
 func TestASweepSparesEveryKindOfFileThatACopyHasAfterChanges(t *testing.T) {
 	swept, l := varied(t)
-	calm := swept.Synced()
+	calm, _ := varied(t)
 	l.Change(second)
 	l.Change(third)
+	l.Holders = third.IDs(1)
 	for _, folder := range []files.Folder{swept, calm} {
 		update(t, folder, l)
 	}
