@@ -196,6 +196,7 @@ func (m *member) decide(input func()) bool {
 		}
 	} else if m.rules.Latest() != era {
 		m.world.failures[checkSuccessor] = fmt.Errorf("%v has a hand-over of era %d, and has not stored it", m, era)
+		return false
 	}
 	m.tire()
 	m.wake()
