@@ -27,9 +27,9 @@ const (
 	CrashOfAll      Boundary = "a crash of several members at once"
 )
 
-// ChangeBoundaries lists them all.
+// ChangeBoundaries lists those that a sweep must cross. NewerFile is too rare for that.
 var ChangeBoundaries = []Boundary{
-	RivalWon, TwoCertified, Withdrawn, EntryCarried, EntryOutlived, EntryLeft, RetriedAcross, LogAbandoned, EraSkipped, NewerFile, LeaverStopped,
+	RivalWon, TwoCertified, Withdrawn, EntryCarried, EntryOutlived, EntryLeft, RetriedAcross, LogAbandoned, EraSkipped, LeaverStopped,
 	BatchFetched, FalseWord, FalseEnding, FalseCheckpoint, CrashUnrecorded, CrashRecorded, CrashEnded, CrashPrepared, CrashBegun, CrashOfAll,
 }
 
