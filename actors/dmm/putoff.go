@@ -14,7 +14,6 @@ const (
 	// maxPutOff is for a turn with nothing to let out but the link's dones.
 	maxPutOff = 10 * time.Millisecond
 	// maxPutOffMail is for one with READYs or claims. With a member down, peers do wait for those.
-	// With none down, the log may allow more, and for echoes too.
 	maxPutOffMail = time.Millisecond
 )
 
@@ -38,9 +37,7 @@ func (d *dmm) logPatience() time.Duration {
 	case flow.NoMail:
 		return maxPutOff
 	case flow.Readies:
-		return max(maxPutOffMail, d.scopes.Slack().Readies)
-	case flow.Echoes:
-		return d.scopes.Slack().Echoes
+		return maxPutOffMail
 	default:
 		return 0
 	}

@@ -1,7 +1,6 @@
 package scopes
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/shunbft/shun/actors/internal/log/ledger"
@@ -92,29 +91,6 @@ func (t *Table) Again() []messages.Scope {
 	again := t.again
 	t.again = nil
 	return again
-}
-
-// Slack returns how long the relays of the last turn can wait for a commit.
-func (t *Table) Slack() sequencer.Slack { return t.slack }
-
-// leastSlack asks the parents of the turn's scopes.
-func (t *Table) leastSlack() (least sequencer.Slack) {
-	var asked *scope
-	for _, s := range t.touched {
-		root := cmp.Or(s.parent, s)
-		if root.ended || t.replaying {
-			return sequencer.Slack{}
-		}
-		if root == asked {
-			continue
-		}
-		slack := root.kind.Slack()
-		if asked != nil {
-			slack = sequencer.Slack{Echoes: min(slack.Echoes, least.Echoes), Readies: min(slack.Readies, least.Readies)}
-		}
-		least, asked = slack, root
-	}
-	return least
 }
 
 func (t *Table) openChild(parent *scope, id messages.Scope, kind kinds.Kind) *scope {

@@ -67,7 +67,6 @@ type Table struct {
 	regreeted messages.Set
 	payer     messages.Set     // the peer whose mail is being handled, if any
 	again     []messages.Scope // they want another turn
-	slack     sequencer.Slack  // of the last turn that had a scope
 
 	packet wire.Packet // scratch space, valid within one function
 }
@@ -132,9 +131,6 @@ func (t *Table) Advance() bool {
 			return true
 		}
 		t.rest(s)
-	}
-	if len(t.touched) > 0 {
-		t.slack = t.leastSlack()
 	}
 	t.touched, t.rested, t.regreeted = lists.Emptied(t.touched), 0, 0
 	return false

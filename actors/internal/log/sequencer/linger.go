@@ -99,16 +99,6 @@ func (l *linger) holdsVector(expected messages.Set) bool {
 	return l.awaited != 0
 }
 
-// inStep reports whether some origins all had a batch in a busy last epoch, and no wait is being skipped.
-func (l *linger) inStep(origins messages.Set) bool {
-	for origin := range origins.All() {
-		if !l.last.origins.Has(origin) || l.origins[origin].skip > 0 {
-			return false
-		}
-	}
-	return l.earned(l.last.entries) > 0 && l.callers.skip == 0
-}
-
 // backoff skips a wait that keeps running out: for callers that do not come back, or for an origin
 // that is far away, down or faulty.
 type backoff struct{ skip, next uint8 }

@@ -70,8 +70,6 @@ type Epoch interface {
 	Propose(last, vector wire.Cut)
 	// Cut returns nil until the epoch is decided.
 	Cut() wire.Cut
-	// Heard returns the processes whose vector has begun, or none once the epoch has retired.
-	Heard() messages.Set
 }
 
 // Config places a log.

@@ -35,11 +35,9 @@ func (b *batch) Delivered() ([]byte, bool)  { return b.data, b.delivered }
 
 type epoch struct {
 	vector, cut wire.Cut
-	heard       messages.Set
 }
 
 func (e *epoch) Propose(_, vector wire.Cut) { e.vector = vector }
-func (e *epoch) Heard() messages.Set        { return e.heard }
 func (e *epoch) Cut() wire.Cut              { return e.cut }
 
 // host is all around the sequencer of process 1.

@@ -101,16 +101,6 @@ func (s *Streams) Init(cfg Config) {
 // Next returns the statements of this process's next bundle, for the caller to add to.
 func (s *Streams) Next() *wire.Bundle { return &s.next }
 
-// Heard returns the origins of which some bundle is under way or applied, or none after Stop.
-func (s *Streams) Heard() (origins messages.Set) {
-	for i, from := range s.streams {
-		if from.window != nil || from.applied > 0 {
-			origins = origins.With(messages.ID(i + 1))
-		}
-	}
-	return origins
-}
-
 // Applied returns the bytes of an origin's bundles that have been applied, or none after Stop.
 func (s *Streams) Applied(origin messages.ID) int {
 	if s.streams == nil {

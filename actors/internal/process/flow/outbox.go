@@ -47,7 +47,7 @@ func (o *Outbox) Init(post *Post, id messages.Scope, horizon messages.Round) {
 	o.needed.Store(true)
 }
 
-// BePatient lets the scope's READYs, and the ECHOs of its part 0, be less than [Urgent].
+// BePatient lets the scope's READYs be less than [Urgent].
 func (o *Outbox) BePatient() { o.patient = true }
 
 // Admit takes the peers that had joined before this process did. They have no mail waiting.
@@ -267,14 +267,10 @@ func (o *Outbox) urgency(mail *wire.Packet) Urgency {
 	if !o.patient || mail.Notice != 0 || len(mail.Rooms)+len(mail.Private)+len(mail.Decided) > 0 {
 		return Urgent
 	}
-	urgency := Readies
 	for _, m := range mail.Relays {
-		switch {
-		case m.Phase == wire.Echo && m.Part == 0:
-			urgency = Echoes
-		case m.Phase != wire.Ready && m.Phase != wire.ReadyAsEchoed:
+		if m.Phase != wire.Ready && m.Phase != wire.ReadyAsEchoed {
 			return Urgent
 		}
 	}
-	return urgency
+	return Readies
 }

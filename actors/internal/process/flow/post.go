@@ -104,7 +104,6 @@ type Urgency uint8
 const (
 	NoMail  Urgency = iota
 	Readies         // a log's READYs and claims, which a calm network does not wait for
-	Echoes          // of a log's batches and vectors
 	Urgent
 )
 

@@ -1,7 +1,6 @@
 package kinds
 
 import (
-	"github.com/shunbft/shun/actors/internal/log/sequencer"
 	"github.com/shunbft/shun/actors/internal/process/bundles"
 	"github.com/shunbft/shun/actors/internal/protocol/instance"
 	"github.com/shunbft/shun/actors/internal/sharing/rounds"
@@ -30,7 +29,6 @@ func (defaults) Adopt(Kind)                     {}
 func (defaults) Hear(messages.ID, *wire.Packet) {}
 func (defaults) Resync(messages.ID)             {}
 func (defaults) Run()                           {}
-func (defaults) Slack() sequencer.Slack         { return sequencer.Slack{} }
 func (defaults) Describe(*messages.Status)      {}
 func (defaults) Erase() bool                    { return true }
 func (defaults) Erased() bool                   { return false }

@@ -32,7 +32,7 @@ type Kind interface {
 	MaxWaiting() int
 	// Horizon returns the last round for which a scope that has just opened takes mail.
 	Horizon() messages.Round
-	// Patient reports whether the scope's READYs, and the ECHOs of its part 0, can wait for a later commit.
+	// Patient reports whether the scope's READYs can wait for a later commit.
 	Patient() bool
 	// OnePayload reports whether all honest relays carry the same bytes, which its steps then hold once.
 	OnePayload() bool
@@ -83,8 +83,6 @@ type Parenting interface {
 	Resync(peer messages.ID)
 	// Run acts on all that has happened.
 	Run()
-	// Slack says how long its children's relays can wait for a commit.
-	Slack() sequencer.Slack
 	Describe(*messages.Status)
 	// Erase deletes the archive of a scope that is being closed, and reports whether it is done. If
 	// not, Run goes on with that over later commits, until the scope is Erased.

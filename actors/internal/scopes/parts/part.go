@@ -92,9 +92,6 @@ func (p *Part) Tracer() probe.Tracer { return p.tracer }
 // Statements returns this process's next bundle, for the caller to add to.
 func (p *Part) Statements() *wire.Bundle { return p.streams.Next() }
 
-// Heard is [bundles.Streams.Heard].
-func (p *Part) Heard() messages.Set { return p.streams.Heard() }
-
 // HoldEchoes is [bundles.Streams.HoldEchoes].
 func (p *Part) HoldEchoes(hold bool) { p.streams.HoldEchoes(hold) }
 

@@ -58,8 +58,7 @@ func (e *logEpoch) agreed(bit byte, j messages.ID) {
 	}
 }
 
-func (e *logEpoch) Cut() wire.Cut       { return e.cut }
-func (e *logEpoch) Heard() messages.Set { return e.Main().Heard() }
+func (e *logEpoch) Cut() wire.Cut { return e.cut }
 
 func (e *logEpoch) Propose(last, vector wire.Cut) {
 	if !e.spoken && e.cut == nil {

@@ -162,7 +162,6 @@ func (l *log) ChildRules(usual instance.Rules) instance.Rules {
 }
 
 func (l *log) Resync(peer messages.ID) { l.sequencer.Resync(peer) }
-func (l *log) Slack() sequencer.Slack  { return l.sequencer.Slack() }
 func (l *log) Adopt(child kinds.Kind)  { child.(logChild).join(l.sequencer) }
 func (l *log) Erased() bool            { return l.erased }
 
