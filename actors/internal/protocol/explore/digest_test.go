@@ -181,7 +181,7 @@ func (m *digestModel) searchAlone(who messages.ID, all [n]digestSaid) *digestAlo
 	for _, w := range words {
 		a.due[w.phase] = a.due[w.phase].With(w.from)
 	}
-	a.words = append(words, m.lies...)
+	a.words = slices.Concat(words, m.lies)
 	search(a, m.start[who-1])
 	m.alone[string(key)] = a
 	return a
