@@ -6,6 +6,7 @@ import (
 	"hash"
 
 	"github.com/shunbft/shun/internal/codec"
+	"github.com/shunbft/shun/internal/lists"
 	"github.com/shunbft/shun/internal/probe"
 	"github.com/shunbft/shun/internal/retrykeys"
 	"github.com/shunbft/shun/messages"
@@ -37,6 +38,7 @@ type retries struct {
 
 type row struct {
 	digest wire.Digest
+	index  messages.Index
 	epoch  wire.Epoch
 }
 
@@ -102,20 +104,20 @@ func (r *retries) enter(origin messages.ID, it *item, next messages.Index, now w
 	default:
 		it.fate = keyed
 	}
-	r.add(origin, row{it.digest, now}, next)
+	r.add(origin, row{it.digest, next, now}, k)
 	for t := &r.tables[origin]; len(*t) > r.maxRows && ((*t)[0].epoch+r.maxAge <= now || len(*t) > r.limit); *t = (*t)[1:] {
 		r.drop((*t)[0])
 	}
 	return next
 }
 
-func (r *retries) add(origin messages.ID, m row, index messages.Index) {
-	k, found := r.known[m.digest]
-	if found {
-		index = k.index
+// add takes a row, and what is known of its digest so far.
+func (r *retries) add(origin messages.ID, m row, k known) {
+	if k.rows > 0 {
+		m.index = k.index
 	}
-	r.known[m.digest] = known{index, k.rows + 1}
-	r.tables[origin], r.rows = append(r.tables[origin], m), r.rows+1
+	r.known[m.digest] = known{m.index, k.rows + 1}
+	r.tables[origin], r.rows = append(lists.Grown(r.tables[origin], 1), m), r.rows+1
 }
 
 func (r *retries) drop(m row) {
@@ -135,7 +137,7 @@ func (r *retries) appendTo(data []byte) []byte {
 	for _, t := range r.tables {
 		data = codec.AppendUint(data, uint64(len(t)*r.rowSize()))
 		for i := range t {
-			data = binary.BigEndian.AppendUint64(append(data, t[i].digest[:]...), uint64(r.known[t[i].digest].index))
+			data = binary.BigEndian.AppendUint64(append(data, t[i].digest[:]...), uint64(t[i].index))
 			if r.maxAge > 0 {
 				data = binary.BigEndian.AppendUint64(data, uint64(t[i].epoch))
 			}
@@ -147,10 +149,10 @@ func (r *retries) appendTo(data []byte) []byte {
 // load adds stored rows of some size to a table.
 func (r *retries) load(origin messages.ID, rows []byte, size int) {
 	for ; len(rows) >= size; rows = rows[size:] {
-		m := row{digest: wire.Digest(rows)}
+		m := row{digest: wire.Digest(rows), index: messages.Index(binary.BigEndian.Uint64(rows[sha256.Size:]))}
 		if size == datedRow {
 			m.epoch = wire.Epoch(binary.BigEndian.Uint64(rows[plainRow:]))
 		}
-		r.add(origin, m, messages.Index(binary.BigEndian.Uint64(rows[sha256.Size:])))
+		r.add(origin, m, r.known[m.digest])
 	}
 }
