@@ -18,7 +18,7 @@ func TestLogUnderIndependentArrivalsTakesTwoAndAHalfBroadcasts(t *testing.T) {
 		net := runTimed(t, conditions{n: 4, down: down, version: 2, delay: 25 * time.Millisecond, jitter: noise, sync: noise, perSecond: 200, appends: 600})
 		assert.InDelta(t, 2.5, net.delays(50)/broadcast, 0.2, "the median, with %d down", down)
 		assert.Less(t, net.delays(90)/broadcast, 3.1, "with %d down", down)
-		assert.Less(t, float64(net.commits)/float64(net.epochs*len(net.nodes)), 2.5*broadcast, "commits in an epoch, with %d down", down)
+		assert.Less(t, float64(net.commits)/float64(net.epochs*len(net.nodes)), 2*broadcast+4, "commits in an epoch, with %d down", down)
 	}
 }
 

@@ -37,3 +37,37 @@ func TestLogHoldsAMemberToItsRate(t *testing.T) {
 		assert.InDelta(t, batches*size, status().Origins[3].Bytes, 100)
 	}
 }
+
+// Only processes 2 and 3 set the rate. Process 4 keeps each batch from one of them, which then fetches the epoch.
+func TestLogHoldsAMemberThatWithholdsItsBytesToItsRate(t *testing.T) {
+	const size, seconds = 10_000, 10
+	net := newMeteredNet(t, 4, 4)
+	for _, s := range net.stations {
+		config := messages.LogConfig{Version: 2}
+		if s.id == 2 || s.id == 3 {
+			config.Rate = size
+		}
+		s.ask(messages.OpenLog{Name: logName, Config: config})
+	}
+	net.run()
+	var sent messages.Index
+	net.route = func(e envelope) {
+		if kind, _ := wire.Peek(e.data); e.from != 4 || e.to != messages.ID(2+sent%2) || kind == messages.KindLog {
+			net.mail = append(net.mail, e)
+		}
+	}
+	last := func() messages.Index { return (*net.at(1).ask(messages.GetStatus{})).(messages.Status).Logs[0].Last }
+	for range seconds * 100 {
+		if last() == sent {
+			sent++
+			net.at(4).ask(messages.Append{Log: logName, Value: make([]byte, size)})
+		}
+		for ; len(net.mail) > 0; net.mail = net.mail[1:] {
+			net.at(net.mail[0].to).Deliver(net.mail[0].from, net.mail[0].data, nil)
+		}
+		for _, s := range net.stations {
+			s.clock.pass(10 * time.Millisecond)
+		}
+	}
+	assert.InDelta(t, seconds+2, int(last()), 1, "one second is saved up, and the last batch is not paid for")
+}

@@ -35,8 +35,8 @@ func drawLog(r *rand.Rand, seed uint64) Scenario {
 	return s
 }
 
-// crowdLog gives half of the cheap logs enough callers to linger for: an epoch has to answer four
-// of one process. Only a log with a journal lingers.
+// crowdLog gives half of the cheap logs enough callers to linger: an epoch has to hold four
+// entries. Only a log with a journal lingers.
 func crowdLog(r *rand.Rand, s *Scenario) {
 	if s.cheapLog() && r.IntN(2) == 0 {
 		s.Parallel = 5 + r.IntN(4)

@@ -20,7 +20,6 @@ func (s *Sequencer) commitDecided() bool {
 		return false
 	}
 	var batches []ledger.Batch
-	var last load
 	next, whole := slices.Clone(at.Cut), true
 	for _, origin := range l.Order(e.Cut()) {
 		next[origin-1]++
@@ -33,18 +32,14 @@ func (s *Sequencer) commitDecided() bool {
 			b.Fetch()
 			whole = false
 		}
-		batches, last.origins = append(batches, ledger.Batch{Origin: origin, Data: data, Size: b.Size()}), last.origins.With(origin)
+		batches = append(batches, ledger.Batch{Origin: origin, Data: data, Size: b.Size()})
 	}
 	if !whole {
 		return false
 	}
-	index, calls := at.Index, s.calls
+	index := at.Index
 	s.committed(l.Commit(e.Cut(), batches, s.cfg.Self), false)
-	last.entries, last.answered = int(at.Index-index), calls-s.calls
-	if s.inStep() {
-		last.origins = 0
-	}
-	s.linger.restart(last, s.calls)
+	s.linger.restart(int(at.Index - index))
 	return true
 }
 
@@ -55,9 +50,11 @@ func (s *Sequencer) commitFetched() bool {
 		return false
 	}
 	var receipts []ledger.Receipt
+	usage := s.cfg.Ledger.Usage()
 	if receipts, s.err = s.cfg.Ledger.CommitPieces(pieces, s.cfg.Self); s.err == nil {
 		s.committed(receipts, true)
-		s.linger.restart(load{}, s.calls) // a process that is catching up has no step to keep
+		s.chargeFetched(&usage)
+		s.linger.restart(0) // a process that is catching up has no step to keep
 	}
 	return s.err == nil
 }
@@ -106,7 +103,7 @@ func (s *Sequencer) skip() bool {
 		return outcomes
 	})
 	s.skips++
-	s.linger.restart(load{}, s.calls)
+	s.linger.restart(0)
 	s.cfg.Host.Publish(messages.Skipped{Log: s.cfg.Name, First: index + 1, Last: at.Index})
 	probe.Emit(s.cfg.Tracer, probe.Restored{Epoch: at.Epoch, Cut: at.Cut, Index: at.Index})
 	return true
@@ -143,7 +140,7 @@ func (s *Sequencer) settle(from uint64, isOwn func(int, []byte) bool, outcomes f
 			return false
 		}
 		data, items, _ := b.batch.Added()
-		s.items, s.bytes, s.calls = s.items-items, s.bytes-len(data), s.calls-b.calls
+		s.items, s.bytes = s.items-items, s.bytes-len(data)
 		b.batch, b.outcomes, b.last = nil, outcomes(int(b.number-from-1), data), at.Index
 		return true
 	})

@@ -68,41 +68,33 @@ func busy(t *testing.T, entries int, peers ...messages.ID) *timedHost {
 
 func TestAWaitGrowsWithTheLoadUpToALimit(t *testing.T) {
 	for entries, want := range map[int][]time.Duration{3: nil, 4: {time.Millisecond}, 40: {10 * time.Millisecond}, 4000: {20 * time.Millisecond}} {
-		assert.Equal(t, want, busy(t, entries).waits, "%d entries", entries)
+		h := busy(t, entries)
+		h.batch(3, 1)
+		h.deliver(2, 1)
+		assert.Equal(t, want, h.waits, "%d entries", entries)
 	}
 }
 
-func TestABatchWaitsForTheCallersThatWereAnswered(t *testing.T) {
-	h := busy(t, 8)
-	h.append(6, 1)
-	h.Sync()
-	h.deliver(2, 1)
-	assert.False(t, h.batch(1, 2).sealed)
-	assert.Nil(t, h.epoch(2).vector, "it would lack the batch")
+func TestNothingWaitsForWhatHasNotBegun(t *testing.T) {
+	h := busy(t, 8, 2)
 	h.append(1, 1)
 	assert.True(t, h.batch(1, 2).sealed)
 	h.deliver(1, 2)
 	assert.Equal(t, wire.Cut{2, 1, 0, 0}, h.epoch(2).vector)
+	assert.Empty(t, h.waits)
 }
 
-func TestAFullBatchDoesNotWait(t *testing.T) {
+func TestAVectorWaitsForBatchesUnderWay(t *testing.T) {
 	h := busy(t, 8)
-	h.append(2, messages.MaxPayload)
-	assert.True(t, h.batch(1, 2).sealed)
-	assert.False(t, h.batch(1, 3).sealed)
-}
-
-func TestAVectorWaitsForBatchesUnderWayAndForTheLastEpochsOrigins(t *testing.T) {
-	h := busy(t, 8, 2)
-	h.append(8, 1)
 	h.batch(3, 1)
-	h.deliver(1, 2)
-	h.append(1, 1)
-	h.deliver(3, 1)
+	h.deliver(2, 1)
+	h.append(2, messages.MaxPayload)
 	assert.Nil(t, h.epoch(2).vector)
+	assert.True(t, h.batch(1, 2).sealed, "it is full")
+	h.deliver(1, 2)
 	assert.False(t, h.batch(1, 3).sealed, "peers would wait for that one too")
-	h.deliver(2, 2)
-	assert.Equal(t, wire.Cut{2, 2, 1, 0}, h.epoch(2).vector)
+	h.deliver(3, 1)
+	assert.Equal(t, wire.Cut{2, 1, 1, 0}, h.epoch(2).vector)
 	assert.True(t, h.batch(1, 3).sealed)
 }
 
@@ -110,6 +102,7 @@ func TestAVectorWaitsForBatchesUnderWayAndForTheLastEpochsOrigins(t *testing.T) 
 func TestASkipToACheckpointEndsTheWaits(t *testing.T) {
 	h := busy(t, 8, 2)
 	h.append(8, 1)
+	h.batch(2, 2)
 	h.deliver(1, 2)
 	h.append(1, 1)
 	require.False(t, h.batch(1, 3).sealed)
@@ -130,35 +123,22 @@ func TestASkipToACheckpointEndsTheWaits(t *testing.T) {
 	assert.True(t, h.batch(1, 3).sealed)
 }
 
-// waited runs some busy epochs, and returns those in which the timer had to run out.
-func waited(h *timedHost, epochs wire.Epoch, calls func(wire.Epoch) int) (slow []wire.Epoch) {
-	for e := wire.Epoch(2); e <= epochs; e++ {
-		h.append(calls(e), 1)
-		sealed := h.batch(1, uint64(e)).sealed
-		if !sealed {
-			h.runOut()
-		}
-		if h.deliver(1, uint64(e)); !sealed || h.epoch(e).vector == nil {
+func TestAWaitThatKeepsRunningOutIsTriedEverMoreRarely(t *testing.T) {
+	h := busy(t, 8)
+	h.batch(4, 1) // never delivered
+	var slow []wire.Epoch
+	for e := wire.Epoch(2); e <= 200; e++ {
+		h.append(8, 1)
+		if h.deliver(1, uint64(e)); h.epoch(e).vector == nil {
 			slow = append(slow, e)
 			h.runOut()
 		}
 		h.decide(e, h.epoch(e).vector...)
 	}
-	return slow
+	assert.Equal(t, []wire.Epoch{2, 3, 5, 9, 17, 33, 65, 129, 193}, slow)
 }
 
-func TestAWaitThatKeepsRunningOutIsTriedEverMoreRarely(t *testing.T) {
-	want := []wire.Epoch{2, 3, 5, 9, 17, 33, 65, 129, 193}
-
-	h := busy(t, 8)
-	h.batch(4, 1) // never delivered
-	assert.Equal(t, want, waited(h, 200, func(wire.Epoch) int { return 8 }))
-
-	fewerEachTime := func(e wire.Epoch) int { return 300 - int(e) }
-	assert.Equal(t, want, waited(busy(t, 300), 200, fewerEachTime))
-}
-
-// Whatever has happened, a process that has not sent what it could is waiting for its timer, and two runs of that are enough.
+// Whatever has happened, a process that has not sent what it could is waiting for its timer, and one run of that is enough.
 func TestNothingWaitsButForTheTimer(t *testing.T) {
 	held := 0
 	for seed := range uint64(200) {
@@ -200,7 +180,7 @@ func TestNothingWaitsButForTheTimer(t *testing.T) {
 				require.True(t, h.running, "seed %d", seed)
 				held++
 			}
-			require.LessOrEqual(t, len(h.waits), 2, "seed %d", seed)
+			require.LessOrEqual(t, len(h.waits), 1, "seed %d", seed)
 		}
 	}
 	assert.Greater(t, held, 200)

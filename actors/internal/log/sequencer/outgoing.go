@@ -15,14 +15,13 @@ import (
 type outgoing struct {
 	own          []*ownBatch // by rising number
 	items, bytes int
-	calls        int // that wait for them
 }
 
 // ownBatch is one of this process's batches, as its callers wait for it.
 type ownBatch struct {
-	number      uint64
-	batch       Batch // nil once it is settled
-	calls, keys int
+	number uint64
+	batch  Batch // nil once it is settled
+	keys   int
 
 	outcomes []messages.Outcome
 	last     messages.Index
@@ -118,16 +117,13 @@ func (s *Sequencer) add(item messages.Item) Ticket {
 // Sync returns the ticket of a batch that has not been sent yet. Its epoch is later than any that has ended.
 func (s *Sequencer) Sync() Ticket { return Ticket{batch: s.enter(0, 0)} }
 
-// enter counts a call, and returns the batch that it waits for: the last if that is unsealed and has
+// enter returns the batch that a call waits for: the last if that is unsealed and has
 // space, and else a new one.
 func (s *Sequencer) enter(size, keys int) *ownBatch {
 	if len(s.own) == 0 || !s.fits(s.own[len(s.own)-1], size, keys) {
 		s.openBatch()
 	}
-	b := s.own[len(s.own)-1]
-	b.calls++
-	s.calls++
-	return b
+	return s.own[len(s.own)-1]
 }
 
 func (s *Sequencer) openBatch() {
@@ -160,7 +156,7 @@ func (s *Sequencer) fits(b *ownBatch, size, keys int) bool {
 // seal broadcasts a batch once the one before is certified here, or once it is full. So a
 // busier network makes fuller batches.
 func (s *Sequencer) seal() {
-	window, held := s.window(s.cfg.Self), s.linger.holdsBatch(s.calls)
+	window, held := s.window(s.cfg.Self), s.linger.holdsBatch()
 	for i, b := range s.own {
 		if isSealed(b.batch) || b.number > window || i == len(s.own)-1 && s.awaitsVector() {
 			continue

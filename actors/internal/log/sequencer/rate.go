@@ -64,13 +64,39 @@ func (s *Sequencer) chargeDelivered() {
 		return
 	}
 	for _, one := range s.scopes {
-		if one.origin == 0 || one.origin == s.cfg.Self || one.charged {
+		if one.origin == 0 || one.origin == s.cfg.Self || one.charged > 0 {
 			continue
 		}
 		b := s.batches[one.batchID]
 		if data, ok := b.Delivered(); ok {
-			one.charged, one.held, one.released = true, false, false
-			s.charge(one.origin, batchOverhead+b.Size()+s.cfg.Ledger.CountItems(data)*messages.EntryOverhead)
+			one.charged = batchOverhead + b.Size() + s.cfg.Ledger.CountItems(data)*messages.EntryOverhead
+			one.held, one.released = false, false
+			s.charge(one.origin, one.charged)
+		}
+	}
+}
+
+// chargeFetched charges for the batches of a fetched epoch that were open here and not delivered, given the
+// usage before it. Their origin could otherwise withhold its bytes from each strict process in turn. Older
+// epochs are free, or a process that catches up would hold back every echo.
+func (s *Sequencer) chargeFetched(before *[messages.MaxProcesses]messages.Usage) {
+	if s.rate.limit == 0 {
+		return
+	}
+	at, after := s.cfg.Ledger.At(), s.cfg.Ledger.Usage()
+	for origin := range s.peers.All() {
+		i, missed := origin-1, false
+		owed := int(after[i].Bytes-before[i].Bytes) + int(after[i].Entries-before[i].Entries)*messages.EntryOverhead
+		for _, one := range s.scopes {
+			if one.origin != origin || one.number <= at.Previous[i] || one.number > at.Cut[i] {
+				continue
+			}
+			if owed += batchOverhead - one.charged; one.charged == 0 {
+				missed, one.charged, one.held, one.released = true, batchOverhead, false, false
+			}
+		}
+		if missed {
+			s.charge(origin, max(owed, 0))
 		}
 	}
 }

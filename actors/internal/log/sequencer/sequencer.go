@@ -6,7 +6,7 @@
 // takes n−t vectors, so whoever commits it knows that t+1 honest processes can vouch for
 // the one before, and forgets that, whatever its peers have claimed.
 //
-// After a busy epoch a durable process lingers for a moment, so that the next is as full.
+// After a busy epoch a durable process lingers for a moment, so that the next one's vectors are equal.
 //
 // None of the sequencer's own inputs is journalled. All that it says in the protocols, it
 // says through the scopes, which are; and what it has committed is in the ledger.
@@ -120,8 +120,9 @@ type scope struct {
 	batchID
 	id      messages.Scope
 	offered messages.Set
-	// Of a peer's batch: its echo is held, or was held; and it has been counted against the rate.
-	held, released, charged bool
+	// Of a peer's batch: its echo is held, or was held; and what it has counted against the rate.
+	held, released bool
+	charged        int
 }
 
 // New returns the sequencer of a log with no open scope.

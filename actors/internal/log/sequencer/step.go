@@ -20,15 +20,3 @@ func (s *Sequencer) sealWithVector() {
 		b.batch.Seal()
 	}
 }
-
-// inStep reports, just after a commit, whether batches travelled with that epoch. A peer that has
-// not begun one by now then had none, and the vector need not linger for it.
-func (s *Sequencer) inStep() bool {
-	l := s.cfg.Ledger
-	for origin := range s.cfg.Committee.Everyone().All() {
-		if l.Version() > 1 && s.certified(origin, l.At().Cut[origin-1]+1) {
-			return true
-		}
-	}
-	return false
-}

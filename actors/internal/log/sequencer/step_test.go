@@ -1,14 +1,11 @@
 package sequencer_test
 
 import (
-	"bytes"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/shunbft/shun/actors/internal/log/ledger"
-	"github.com/shunbft/shun/actors/internal/log/sequencer"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/messages/wire"
 )
@@ -46,29 +43,4 @@ func TestAFullBatchWaitsForNoEpochAndNoneLeavesTheWindow(t *testing.T) {
 	h.decide(1, 0, 1)
 	require.NotNil(t, h.epoch(2).vector)
 	assert.False(t, h.batch(1, wire.BatchWindow+1).sealed)
-}
-
-func TestAVectorInStepLingersOnlyForBatchesThatHaveBegun(t *testing.T) {
-	for name, c := range map[string]struct{ travelled, begun, lingers bool }{
-		"no batch travelled with the epoch": {false, false, true},
-		"the other peer had none":           {true, false, false},
-		"the other peer's is under way":     {true, true, true},
-	} {
-		h := newTimedHost(t)
-		l := ledger.Open(ledger.Config{Committee: four, Storage: h.host, Settings: messages.LogConfig{Version: 2}})
-		h.Sequencer = sequencer.New(sequencer.Config{Committee: four, Self: 1, Name: "x", Host: h, Ledger: l, Timer: h})
-		for _, origin := range []messages.ID{2, 3} {
-			b := h.batch(origin, 1)
-			b.data, b.delivered = bytes.Repeat(wire.AppendStampedItem(nil, "", 0, nil), 4), true
-		}
-		if h.Run(); c.travelled {
-			h.deliver(2, 2)
-		}
-		if c.begun {
-			h.batch(3, 2)
-		}
-		h.decide(1, 0, 1, 1)
-		h.deliver(2, 2)
-		assert.Equal(t, c.lingers, h.epoch(2).vector == nil, name)
-	}
 }

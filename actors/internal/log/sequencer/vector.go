@@ -24,7 +24,7 @@ func (s *Sequencer) propose() bool {
 	if slices.Equal(vector, at.Cut) {
 		return false
 	}
-	if s.linger.holdsVector(s.expected(vector)) {
+	if s.linger.holdsVector(s.begun(vector)) {
 		probe.Emit(s.cfg.Tracer, probe.Lingered{Vector: true})
 		return false
 	}
@@ -41,20 +41,12 @@ func (s *Sequencer) certified(origin messages.ID, number uint64) bool {
 	return b != nil && b.Certified()
 }
 
-// expected returns the origins that are likely to add to a vector soon: their next batch has
-// begun, or they are peers that had one in the last epoch and have none in this.
-func (s *Sequencer) expected(vector wire.Cut) (origins messages.Set) {
+// begun returns the origins whose next batch past a vector this process has heard of, or sent.
+func (s *Sequencer) begun(vector wire.Cut) (origins messages.Set) {
 	for origin := range s.cfg.Committee.Everyone().All() {
-		due := origin != s.cfg.Self && s.linger.last.origins.Has(origin) && vector[origin-1] == s.cfg.Ledger.At().Cut[origin-1]
-		if due || s.begun(origin, vector[origin-1]+1) {
+		if b := s.batches[batchID{origin, vector[origin-1] + 1}]; b != nil && (origin != s.cfg.Self || isSealed(b)) {
 			origins = origins.With(origin)
 		}
 	}
 	return origins
-}
-
-// begun reports whether this process has heard of a batch, or sent it if it is its own.
-func (s *Sequencer) begun(origin messages.ID, number uint64) bool {
-	b := s.batches[batchID{origin, number}]
-	return b != nil && (origin != s.cfg.Self || isSealed(b))
 }
