@@ -42,6 +42,17 @@ func TestADeadMemberIsReplacedAndLearnsOfItLater(t *testing.T) {
 	require.ErrorIs(t, a.Approve(f), clusterfile.ErrStale)
 }
 
+func TestALoneMemberHasItsCertificateAgainAfterARestart(t *testing.T) {
+	w := newWorld(t, 1)
+	alone := w.nodes[0]
+	require.NoError(t, alone.Approve(w.next(alone)))
+	certificate := alone.Certificate()
+	require.NotNil(t, certificate)
+	alone.disk = alone.Unsaved()
+	w.start(alone, alone.file)
+	require.Equal(t, certificate, alone.Certificate())
+}
+
 func TestAnApprovalIsHeldUntilTheNewCommitteeHasTheFile(t *testing.T) {
 	w := newWorld(t, 1)
 	old, b, c := w.nodes[0], w.keygen(2), w.keygen(3)

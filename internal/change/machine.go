@@ -71,6 +71,7 @@ func New(key ed25519.PrivateKey, file clusterfile.File, saved []byte) (*Machine,
 	if _, named := file.Signers().Find(m.self); !named && m.lastEra[m.self] == 0 {
 		return nil, errors.New("the cluster file has no member with this node's key")
 	}
+	m.certify() // A committee of one gets no word that would have it do so.
 	return m, nil
 }
 
