@@ -94,6 +94,7 @@ var sections = []section{
 	{"write-client", []int{4}, throughClients.section()},
 	{"write-http", []int{4}, oneRequestEach.section()},
 	{"write-batch", []int{4}, inBatches.section()},
+	{"write-unkeyed", []int{4}, withoutKeys.section()},
 	{"write-large", []int{4}, largeValues.section()},
 	{"write-lone", []int{4}, oneCaller.section()},
 	{"write-arrivals", []int{4}, arrivals.section()},

@@ -34,6 +34,7 @@ var (
 	throughClients = workload{name: "256 callers, through the Go client", plan: manyCallers, way: byClients}
 	oneRequestEach = workload{name: "256 callers, one request each", plan: manyCallers, way: byRequests}
 	inBatches      = workload{name: "100 values a request, 64 in flight", plan: hundreds, way: byClients}
+	withoutKeys    = workload{name: inBatches.name + ", with no retry keys", plan: hundreds, way: byBatches}
 	largeValues    = workload{name: "64 KiB, 64 in flight", plan: load.Plan{InFlight: 64, Bytes: 64 * kib}, way: byClients}
 	oneCaller      = workload{name: "one caller", plan: load.Plan{InFlight: 1, Bytes: entryBytes}, way: byClients}
 	arrivals       = workload{name: "1,000 arrivals a second", plan: load.Plan{Arrivals: 1000, Bytes: entryBytes}, way: byClients}
