@@ -66,8 +66,13 @@ func (c *Cluster) Receipt(ctx context.Context, index messages.Index, value []byt
 	err = c.retry(ctx, false, func(at int, patience time.Duration) (progress bool, err error) {
 		ctx, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
-		r, err = c.checker(at, trust[:1]).receipt(ctx, index)
-		return false, err
+		if r, err = c.checker(at, trust[:1]).receipt(ctx, index); err != nil {
+			return false, err
+		}
+		if _, err := trust[:1].OpenReceipt(r.Text()); err != nil {
+			return false, fmt.Errorf("its receipt is true, but takes a later cluster file than %s: %w", c.File, err)
+		}
+		return false, nil
 	})
 	if err != nil {
 		return nil, err
@@ -119,9 +124,9 @@ func (k *checker) receipt(ctx context.Context, index messages.Index) (notes.Rece
 	if err != nil {
 		return notes.Receipt{}, unproved(err)
 	}
-	r, err := k.trust.OpenReceipt(text)
+	r, err := opened(ctx, k, text, notes.Trust.OpenReceipt)
 	if err != nil {
-		return r, lie(err)
+		return r, err
 	}
 	if r.Index != index {
 		return r, lie(fmt.Errorf("it gave the receipt of entry %d for entry %d", r.Index, index))
@@ -139,22 +144,23 @@ func (k *checker) follow(handovers []byte) error {
 	return nil
 }
 
-// openHead asks for the hand-overs if the committees so far do not vouch for a head.
-func (k *checker) openHead(ctx context.Context, text []byte) (notes.SignedHead, error) {
-	head, err := k.trust.OpenHead(text)
+// opened asks for the hand-overs if the committees so far do not vouch for a head or a receipt. The
+// one carries none, and the other only the latest.
+func opened[T any](ctx context.Context, k *checker, text []byte, open func(notes.Trust, []byte) (T, error)) (T, error) {
+	proof, err := open(k.trust, text)
 	if err == nil {
-		return head, nil
+		return proof, nil
 	}
 	handovers, err := k.node.Handovers(ctx)
 	if err != nil && mayPass(err) {
-		return head, unproved(err)
+		return proof, unproved(err)
 	} else if err := k.follow(handovers); err != nil {
-		return head, err
+		return proof, err
 	}
-	if head, err = k.trust.OpenHead(text); err != nil {
-		return head, lie(err)
+	if proof, err = open(k.trust, text); err != nil {
+		return proof, lie(err)
 	}
-	return head, nil
+	return proof, nil
 }
 
 func otherValue(index messages.Index) error {
@@ -252,7 +258,7 @@ func (k *checker) advance(ctx context.Context, index messages.Index) error {
 	if err != nil {
 		return unproved(err)
 	}
-	head, err := k.openHead(ctx, text)
+	head, err := opened(ctx, k, text, notes.Trust.OpenHead)
 	if err != nil {
 		return err
 	}

@@ -16,7 +16,8 @@ import (
 // Cluster uses the log at whichever of its nodes answers. It stays with one node until that
 // fails, and then goes round them, with growing pauses, until the context ends. It gives up
 // sooner if the request is wrong, or is refused for good, as with a wrong token or a trimmed
-// entry: by each node in turn, or alike by more than half while the rest are down.
+// entry: by each node in turn, or alike by more than half while the rest are down. So it does, with
+// [ErrLeft], once all its nodes have left the committee.
 //
 // It keeps to the cluster whose log it has used first, and a node of another refuses it with
 // [ErrWrongCluster]. To be sure of the first too, set [Node.Cluster]. With a File it learns no

@@ -17,15 +17,17 @@ import (
 const (
 	// maxJoinedLine is the longest line that is joined. For a longer one, base64 costs more than a request.
 	maxJoinedLine = 16 << 10
-	// maxJoinedBytes keeps a joined request well within what proxies take.
-	maxJoinedBytes = 512 << 10
+	// maxJoinedBytes is less than a node reads of a body that it has refused, so no refusal is lost: see askFirst.
+	maxJoinedBytes = 255 << 10
+	// maxTurn is how long a request that is slow to connect, or to be written, holds up the next.
+	maxTurn = 20 * time.Millisecond
 	// askAgainAfter is how long a node that takes no batches is spared them. It may be upgraded.
 	askAgainAfter = time.Minute
 )
 
 // joiner joins concurrent appends at one node. It has one request written at a time, and the
-// appends that come meanwhile, or are about to, share the next. So none waits for a timer or for
-// another's answer.
+// appends that come meanwhile, or are about to, share the next. So none waits for another's
+// answer, or for a timer unless a connection is slow.
 type joiner struct {
 	node Node
 	// calls counts the appends under way.
@@ -94,10 +96,12 @@ func (j *joiner) enter(ctx context.Context, item messages.Item, lone bool) (q *q
 }
 
 // turn returns the context for a request that has the turn, which it passes on once it is
-// written. The function does so too, for a request that never is, or a transport that does not tell.
+// written, or after maxTurn. The function does so too, for a request that ends before either.
 func (j *joiner) turn(ctx context.Context) (context.Context, func()) {
 	pass := sync.OnceFunc(j.pass)
-	return httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{WroteRequest: func(httptrace.WroteRequestInfo) { pass() }}), pass
+	slow := time.AfterFunc(maxTurn, pass)
+	done := func() { slow.Stop(); pass() }
+	return httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{WroteRequest: func(httptrace.WroteRequestInfo) { done() }}), done
 }
 
 func (j *joiner) pass() {

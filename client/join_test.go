@@ -140,6 +140,18 @@ func TestTheTurnOutlivesAQueueThatAllHaveLeft(t *testing.T) {
 	})
 }
 
+func TestARequestThatIsSlowToConnectPassesItsTurnOn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWire(t)
+		w.start(t.Context(), "slow", nil)
+		w.next()
+		w.start(t.Context(), "a", nil)
+		require.Empty(t, w.requests)
+		time.Sleep(maxTurn)
+		require.Equal(t, "/v1/log?key=a", w.next().URL.RequestURI())
+	})
+}
+
 // On one processor, a request is written before the next caller runs, unless the client lets it.
 func TestCallersThatAreReadyTogetherShareRequests(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
@@ -178,6 +190,8 @@ func TestCallersGoAloneWhenTheirBatchIsRefused(t *testing.T) {
 		"old node": {refuses(404, "no_route"), true}, "busy": {refuses(429, "busy"), false},
 		"proxy's 403": {says(403, "<html>"), true}, "proxy's 404": {says(404, "<html>"), true},
 		"proxy's 405": {says(405, "<html>"), true}, "proxy's 413": {says(413, "<html>"), true},
+		"proxy's 400": {says(400, "<html>"), true}, "proxy's 401": {says(401, "<html>"), true},
+		"proxy's 415": {says(415, "<html>"), true}, "proxy's 501": {says(501, "<html>"), true},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			w := newWire(t)
@@ -220,7 +234,7 @@ func TestJoinedRequestsAreBounded(t *testing.T) {
 			w.start(t.Context(), key, make([]byte, size))
 			require.Equal(t, "/v1/log", w.next().URL.Path)
 		}
-		for _, c := range []struct{ count, size int }{{50, 10 << 10}, {MaxBatch + 2, 0}} {
+		for _, c := range []struct{ count, size int }{{30, 10 << 10}, {MaxBatch + 2, 0}} {
 			for i := range c.count {
 				go func() { _, _ = w.Append(t.Context(), fmt.Sprint(i), make([]byte, c.size)) }()
 			}
@@ -229,7 +243,7 @@ func TestJoinedRequestsAreBounded(t *testing.T) {
 			for range 2 {
 				last.written()
 				last = w.next()
-				require.LessOrEqual(t, len(last.body), maxJoinedBytes)
+				require.Less(t, len(last.body), 256<<10, "what Go's server reads of a refused body")
 				total += strings.Count(last.body, "\n")
 			}
 			require.Equal(t, c.count, total)

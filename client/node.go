@@ -11,7 +11,6 @@ import (
 	"net"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
 	"time"
 
@@ -134,12 +133,17 @@ func (n Node) open(ctx context.Context, r request) (*http.Response, error) {
 		return nil, refusal
 	case response.StatusCode == http.StatusRequestEntityTooLarge:
 		return nil, fmt.Errorf("%w: a proxy at %s does not take a request of %d bytes", messages.ErrTooLarge, n.Address, len(r.body))
-	case r.path == pathBatch && slices.Contains([]int{http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed}, response.StatusCode):
+	case r.path == pathBatch && refusesRoute(response.StatusCode):
 		return nil, fmt.Errorf("%w: a proxy at %s answers a batch with %d", errors.ErrUnsupported, n.Address, response.StatusCode)
 	case err != nil:
 		return nil, n.brokeOff(ctx, err)
 	}
 	return nil, n.strange(response.Status)
+}
+
+// refusesRoute reports that a proxy has not passed a request on, and would not the next time either.
+func refusesRoute(status int) bool {
+	return status == http.StatusNotImplemented || status/100 == 4 && status != http.StatusRequestTimeout && status != http.StatusTooManyRequests
 }
 
 func (n Node) prepare(ctx context.Context, r request) (*http.Request, error) {

@@ -85,6 +85,9 @@ func addsNothing(err error) bool {
 
 // agreed returns the refusals that stand for the answer of n nodes, if there are any.
 func agreed(round []error, n int) []error {
+	if len(round) == n && !slices.ContainsFunc(round, func(err error) bool { return !errors.Is(err, ErrLeft) }) {
+		return round // While one may still be a member, it is worth waiting for.
+	}
 	refusals := slices.DeleteFunc(slices.Clone(round), mayPass)
 	if len(refusals) == n {
 		return refusals

@@ -10,6 +10,7 @@ import (
 
 	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/internal/clusterfile"
+	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member"
 )
@@ -61,7 +62,7 @@ func (c *approveCommand) Run(ctx context.Context, con console) error {
 	}
 	if _, err = c.order(ctx, member.Approve, next); err == nil {
 		describeChange(con.out, present, next)
-	} else if now, _, unread := readPresent(c.Dir); unread == nil && now.Digest() == next.Digest() {
+	} else if now, chain, unread := readPresent(c.Dir); unread == nil && now.Era == next.Era && hasWon(next, chain) {
 		// The last of n operators usually comes after the change, and has done nothing wrong.
 		fmt.Fprintf(con.out, "%s is in force already.\n", c.File)
 	} else {
@@ -141,10 +142,17 @@ func (c *approveCommand) progress(era client.Era, next clusterfile.File) (text s
 	switch {
 	case err != nil:
 		return "", false, err
-	case !chain.Has(next.Signers()):
+	case !hasWon(next, chain):
 		return "", false, fmt.Errorf("era %d has begun with another file than %s: see members, and make a new one", next.Era, c.File)
 	}
 	return eraText(era), era.MayStop || era.Reported, nil
+}
+
+// hasWon reports whether a file has begun its era. Another may have the same committee, and other addresses or limits.
+func hasWon(next clusterfile.File, chain notes.Chain) bool {
+	return chain.Has(next.Signers()) && !slices.ContainsFunc(chain.Handovers, func(h notes.SignedHandover) bool {
+		return h.Statement.Next.Era == next.Era && h.Statement.File != next.Digest()
+	})
 }
 
 func approvalOf(era client.Era, next clusterfile.File) (client.Approval, bool) {

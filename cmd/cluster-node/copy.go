@@ -86,7 +86,7 @@ func (c *copyCommand) once(ctx context.Context, con console, node client.Node) e
 	}
 	var unsigned uint64
 	err := c.update(con, func(o client.CopyOptions) (err error) {
-		unsigned, err = member.CopyStopped(ctx, c.Dir, c.Folder, o)
+		unsigned, err = member.CopyStopped(ctx, c.Dir, c.file(c.Dir), c.Folder, o)
 		return err
 	})
 	if errors.Is(err, member.ErrTemporary) { // it does run

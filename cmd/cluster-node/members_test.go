@@ -9,6 +9,8 @@ import (
 
 	"github.com/shunbft/shun/client"
 	"github.com/shunbft/shun/internal/clusterfile"
+	"github.com/shunbft/shun/internal/proofs/notes"
+	"github.com/shunbft/shun/runtime/member"
 )
 
 func TestMembersPrintsThePresentFileAndTheNext(t *testing.T) {
@@ -61,5 +63,24 @@ func TestStatusSaysHowAChangeStands(t *testing.T) {
 		var out strings.Builder
 		printEra(&out, era)
 		require.Equal(t, want, out.String())
+	}
+}
+
+func TestAFileHasNotWonIfAnotherWithItsCommitteeHas(t *testing.T) {
+	first := clusterfile.File{Era: 1, Members: []clusterfile.Entry{{ID: 1, Address: "a.example:1"}}}
+	winner, loser := first.Next(), first.Next()
+	loser.Keep = 10
+	chain := notes.Chain{First: first.Signers()}
+	require.False(t, hasWon(winner, chain))
+	chain.Handovers = []notes.SignedHandover{{Statement: notes.Handover{File: winner.Digest(), Next: winner.Signers()}}}
+	require.True(t, hasWon(winner, chain))
+	require.False(t, hasWon(loser, chain))
+}
+
+func TestRecoverSaysThatACheckpointIsNotProvedAtAnyIndex(t *testing.T) {
+	for _, has := range []bool{false, true} {
+		var out strings.Builder
+		describeRecovery(&out, member.Recovered{First: 1, Last: 5, HasCheckpoint: has})
+		require.Equal(t, has, strings.Contains(out.String(), "NOT PROVED"))
 	}
 }

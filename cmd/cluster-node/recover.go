@@ -39,6 +39,9 @@ func (c *recoverCommand) Run(ctx context.Context, con console) error {
 		return err
 	}
 	describeRecovery(con.out, got)
+	if file.Keep > 0 {
+		fmt.Fprintf(con.out, "Its cluster file has keep = %d, so members drop older entries, recovered ones too.\n", file.Keep)
+	}
 	_, err = fmt.Fprintf(con.out, "The new committee %s.\nIts log_id is %v.\nCopy all in %s into each new member's folder, and never start an old member again.\n",
 		tolerates(file.Committee), file.Signers().Log(), c.Folder)
 	return err
@@ -50,9 +53,9 @@ func describeRecovery(out io.Writer, r member.Recovered) {
 		fmt.Fprintf(out, "  up to entry %d, signed by %s\n", r.Signed, members(r.Signers))
 	}
 	fmt.Fprintf(out, "  %s on one member's word\n", counted(uint64(r.Last-max(r.Signed, r.First-1)), "entry rests", "entries rest"))
-	if r.Checkpoint != 0 && r.Agreed {
+	if r.HasCheckpoint && r.Agreed {
 		fmt.Fprintf(out, "  the state machine's checkpoint, after entry %d, is proved\n", r.Checkpoint)
-	} else if r.Checkpoint != 0 {
+	} else if r.HasCheckpoint {
 		fmt.Fprintf(out, "  the state machine's checkpoint, after entry %d, is NOT PROVED: too few members signed it\n", r.Checkpoint)
 	}
 	fmt.Fprintln(out, "Any later entries are LOST, even if their callers were given indexes. So are all retry keys and named values.")

@@ -29,6 +29,13 @@ func (c File) Differences(next File) (lines []string) {
 			say("%s is called %q", old.called(), e.Name)
 		}
 	}
+	if next.Follows != nil {
+		for _, e := range next.Follows.Members {
+			if old, was := c.Member(e.ID); was && old.Address != e.Address {
+				say("CHECK [follows]: it sends newcomers to %+q for %s, which is at %+q", e.Address, old.called(), old.Address)
+			}
+		}
+	}
 	for _, term := range []struct {
 		name     string
 		from, to any

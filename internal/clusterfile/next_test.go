@@ -216,4 +216,10 @@ func TestEveryDifferenceIsTold(t *testing.T) {
 		"the rate goes from no limit to 500",
 	}, present.Differences(next))
 	require.Empty(t, next.Differences(next.Next()))
+
+	misleading := first().Next()
+	misleading.Follows.Members[1].Address = "x.example:1"
+	require.Equal(t, []string{
+		`CHECK [follows]: it sends newcomers to "x.example:1" for member 2, which is at "h2.example:7400"`, "the log's version goes from 1 to 2",
+	}, first().Differences(misleading))
 }

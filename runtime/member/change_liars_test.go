@@ -3,6 +3,8 @@ package member
 import (
 	"bytes"
 	"crypto/ed25519"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -177,7 +179,7 @@ func TestAMemberThatWithholdsAllItsWordsHoldsNoChangeUp(t *testing.T) {
 func TestALiarAndAMemberThatMissedTheEndDoNotHaveTheHistoryGivenUp(t *testing.T) {
 	long(t)
 	t.Parallel()
-	c, old := newCouncil(t, Plan{Members: 4}, false)
+	c, old := newCouncil(t, Plan{Members: 4, Keep: 1_000_000}, false)
 	holders, stayer, liar, newcomer := old[:2], old[2], old[3], c.keygen(5)
 	var patient atomic.Bool
 	var surveys atomic.Int64
@@ -211,7 +213,12 @@ func TestALiarAndAMemberThatMissedTheEndDoNotHaveTheHistoryGivenUp(t *testing.T)
 	c.start(holders...)
 	c.start(stayer)
 	c.eventually("it misses the end", func() bool { return strings.Contains(stayer.log.String(), "going on from the hand-over") })
-	c.eventually("it asks again and again", func() bool { return surveys.Load() > 4*4 || stayer.Standing().Reported })
+	c.eventually("keep drops its empty journal", func() bool {
+		_, err := os.Stat(filepath.Join(stayer.Dir, "eras", "1", "extent"))
+		return err != nil && stayer.Standing().Role == client.RoleMember
+	})
+	surveys.Store(0)
+	c.eventually("it asks again and again", func() bool { return surveys.Load() > 2*4 || stayer.Standing().Reported })
 	require.False(t, stayer.Standing().Reported || newcomer.Standing().Reported)
 	patient.Store(true)
 	c.awaitEra(f, stayer, newcomer)

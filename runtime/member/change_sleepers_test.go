@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/shunbft/shun/client"
+	"github.com/shunbft/shun/internal/clusterfile"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/folder"
 )
@@ -202,4 +203,23 @@ func TestASleeperWithNoQuorumTakesAHandoverFromNewcomers(t *testing.T) {
 	c.awaitEra(f, sleeper)
 	c.load(others[0])()
 	c.check(sleeper, others[0])
+}
+
+func TestANewcomersOwnFileMendsTheAddressesOfLeavers(t *testing.T) {
+	t.Parallel()
+	c, old := newCouncil(t, Plan{Members: 1}, false)
+	c.start(old...)
+	newcomer := c.keygen(2)
+	mended, f := c.plan(newcomer), c.plan(newcomer)
+	f.Follows.Members = []clusterfile.Entry{old[0].entry}
+	f.Follows.Members[0].Address = c.keygen(3).entry.Address // where nothing runs
+	c.give(f, newcomer)
+	c.start(newcomer)
+	c.approve(f, old...)
+	c.eventually("the era ends", func() bool { return newcomer.Standing().Era == 2 })
+	c.halt(newcomer)
+	c.give(mended, newcomer)
+	c.start(newcomer)
+	c.awaitEra(f, newcomer)
+	c.dismiss(old...)
 }

@@ -277,11 +277,11 @@ func TestCopiesOfARunningAStoppedAndAMendedMemberAreEqual(t *testing.T) {
 	s.fill(t, 901, 901)
 	s.requireReceipt(t, verifier(t, site), 901)
 	require.NoError(t, s.Copy(t.Context(), clusterFile(site), running, client.CopyOptions{}))
-	_, err := CopyStopped(t.Context(), site.Dir, stopped, client.CopyOptions{})
+	_, err := CopyStopped(t.Context(), site.Dir, clusterFile(site), stopped, client.CopyOptions{})
 	require.ErrorIs(t, err, ErrTemporary)
 	require.NoError(t, s.stop())
 
-	unsigned, err := CopyStopped(t.Context(), site.Dir, stopped, client.CopyOptions{})
+	unsigned, err := CopyStopped(t.Context(), site.Dir, clusterFile(site), stopped, client.CopyOptions{})
 	require.NoError(t, err)
 	require.Zero(t, unsigned)
 	require.Equal(t, filesOf(t, running), filesOf(t, stopped))

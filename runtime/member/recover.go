@@ -2,6 +2,7 @@ package member
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"os"
@@ -35,10 +36,11 @@ type Recovered struct {
 	// entries rest on one member's word.
 	Signed  messages.Index
 	Signers []messages.ID
-	// Checkpoint, unless zero, is the index of the state machine's checkpoint. Agreed says that t+1
-	// members have signed that.
-	Checkpoint messages.Index
-	Agreed     bool
+	// HasCheckpoint says that the state machine goes on from one. Checkpoint is its index, which may be
+	// zero, and Agreed says that t+1 members have signed it.
+	HasCheckpoint bool
+	Checkpoint    messages.Index
+	Agreed        bool
 }
 
 // Recover makes the cluster file and the data of a new log, which goes on from an old one's last
@@ -97,16 +99,14 @@ func (r Recovery) write(ctx context.Context, old clusterfile.File, source copies
 	if err != nil {
 		return got, err
 	}
-	got = Recovered{First: head.Start, Last: head.Last(), Agreed: data.Agreed}
-	for _, gap := range data.Gaps {
-		got.First = gap.Last + 1
+	pin := data.Pin()
+	got = Recovered{First: pin.First, Last: head.Last(), HasCheckpoint: data.State != nil, Checkpoint: pin.State.Index, Agreed: data.Agreed}
+	if signed != nil { // A folder has checked it only against its own committees, retired ones too.
+		if proved, err := data.Chain.Committees()[old.Era-1:].OpenHead(signed.Text()); err == nil {
+			got.Signed, got.Signers = proved.Statement.Last(), proved.Signers()
+		}
 	}
-	if signed != nil {
-		got.Signed, got.Signers = signed.Statement.Last(), signed.Signers()
-	}
-	pin := notes.Pin{Head: head}
-	if data.State != nil {
-		pin.State, got.Checkpoint = data.State.Statement, data.State.Statement.Index
+	if got.HasCheckpoint {
 		if got.Checkpoint+1 < got.First || got.Checkpoint > got.Last {
 			return got, fmt.Errorf("the entries, %d to %d, do not go on from the checkpoint, after entry %d: use another copy, or a member's folder",
 				got.First, got.Last, got.Checkpoint)
@@ -120,9 +120,38 @@ func (r Recovery) write(ctx context.Context, old clusterfile.File, source copies
 		}
 		members = append(members, clusterfile.Entry{ID: e.ID, Key: e.Key, Address: string(e.Address), Name: checked.Name})
 	}
+	if old.Era < data.Chain.Last().Era {
+		if old.Keep, old.Rate, err = lastLimits(ctx, disk, pin, old.Rate); err != nil {
+			return got, err
+		}
+	}
 	file, err := old.Recovering(data.Chain, pin, members)
 	if err != nil {
 		return got, err
 	}
 	return got, os.WriteFile(to.Path(folder.ClusterFile), file.Text(), 0o600)
+}
+
+// lastLimits returns the keep and rate that the last change has set. If its certificate has been
+// trimmed, it keeps all, since an earlier keep could drop what has just been saved.
+func lastLimits(ctx context.Context, saved files.Reader, pin notes.Pin, earlierRate uint64) (keep, rate uint64, err error) {
+	data, err := copies.OpenPinned(saved, pin)
+	if err != nil {
+		return 0, 0, err
+	}
+	last := len(data.Chain.Handovers) - 1
+	h, signers := data.Chain.Handovers[last].Statement, data.Chain.Committees()[last]
+	for _, index := range h.Certificates {
+		for e, err := range data.Entries(ctx, index) {
+			if err != nil {
+				return 0, 0, err
+			}
+			if text, err := signers.OpenCertificate(e.Value); err == nil && sha256.Sum256(text) == h.File {
+				file, err := clusterfile.Parse("the last certificate's file", text)
+				return file.Keep, file.Rate, err
+			}
+			break
+		}
+	}
+	return 0, earlierRate, nil
 }

@@ -159,7 +159,7 @@ func TestAStoppedMembersFolderIsCopiedAndRecoveredOverAllEras(t *testing.T) {
 	require.NoError(t, node.stop())
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "tree", "head"), head, 0o600))
 
-	unsigned, err := CopyStopped(t.Context(), dir, backup, client.CopyOptions{})
+	unsigned, err := CopyStopped(t.Context(), dir, clusterFile(first), backup, client.CopyOptions{})
 	require.NoError(t, err)
 	require.EqualValues(t, 1, unsigned)
 	checked, err := verifier(t, first).CheckCopy(t.Context(), backup)
@@ -173,7 +173,7 @@ func TestAStoppedMembersFolderIsCopiedAndRecoveredOverAllEras(t *testing.T) {
 	require.NoError(t, os.Remove(filepath.Join(dir, "diverged")))
 
 	recovered, got := recoverInto(t, dir, first, 200)
-	require.Equal(t, Recovered{First: 1, Last: 303, Signed: 302, Signers: []messages.ID{200}, Checkpoint: 301, Agreed: true}, got)
+	require.Equal(t, Recovered{First: 1, Last: 303, Signed: 302, Signers: []messages.ID{200}, HasCheckpoint: true, Checkpoint: 301, Agreed: true}, got)
 	node = serveSite(t, recovered[0])
 	node.requireGoesOn(t, 302)
 	node.awaitReport(t, 1)

@@ -17,23 +17,29 @@ import (
 	"github.com/shunbft/shun/runtime/member/internal/folder"
 )
 
-// openSeed opens what [Recover] has made. That it is missing or wrong matters only while the log has
-// yet to be made: afterwards, peers have the history too.
+// openSeed opens what [Recover] has made. That it is missing or wrong stops a member only while the log
+// has yet to be made: afterwards, it can wait for its peers' history.
 func openSeed[R any](ctx context.Context, m *Member, f folder.Folder, file clusterfile.File, machine runtime.StateMachine[R]) eras.Seed {
+	refuse := func(cause error) (messages.Checkpoint, error) {
+		return messages.Checkpoint{}, fmt.Errorf("%s must hold the data that recover made with this cluster file: %w", f.Path(folder.RecoveredDir), cause)
+	}
 	data, err := m.openPinned(f, file.Recovers)
 	if err != nil {
-		return eras.Seed{Checkpoint: func() (messages.Checkpoint, error) {
-			return messages.Checkpoint{}, fmt.Errorf("%s must hold the data that recover made with this cluster file: %w", f.Path(folder.RecoveredDir), err)
-		}}
+		return eras.Seed{Checkpoint: func() (messages.Checkpoint, error) { return refuse(err) }}
 	}
-	source := data.Source()
-	first, _ := source.First(ctx) // A copy knows.
-	return eras.Seed{History: pages{source}, First: first, Checkpoint: func() (messages.Checkpoint, error) {
+	first := file.Recovers.First
+	return eras.Seed{History: pages{data.Source()}, First: first, Checkpoint: func() (messages.Checkpoint, error) {
+		ctx := context.WithoutCancel(ctx)
+		for _, err := range data.Entries(ctx, 0) {
+			if err != nil {
+				return refuse(err)
+			}
+		}
 		tree, err := data.Edge()
 		if err != nil {
 			return messages.Checkpoint{}, err
 		}
-		state, err := finalState(context.WithoutCancel(ctx), data, first, machine)
+		state, err := finalState(ctx, data, first, machine)
 		return messages.Checkpoint{Index: data.Head.Statement.Last(), Snapshot: era.Snapshot(tree, state)}, err
 	}}
 }
@@ -83,7 +89,8 @@ func finalState[R any](ctx context.Context, data *copies.Copy, first messages.In
 		if err != nil {
 			return nil, err
 		}
-		// The log may have been lost between a certificate and its hand-over.
+		// The log may have been lost between a certificate and its hand-over. Nothing here says whether
+		// that one opened a batch, as an honest member's does.
 		if !data.Chain.IsCertificate(e.Index) && (e.Index <= ended || !latest.IsCertificate(e.Value)) {
 			machine.Apply(e)
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 
 	"github.com/shunbft/shun/internal/proofs/files"
 	"github.com/shunbft/shun/internal/proofs/notes"
@@ -62,6 +63,18 @@ func since(chain notes.Chain, trust notes.Trust) (notes.Trust, error) {
 
 // always is in place of [since] for the writer, whose copy may be older than its cluster file.
 func always(chain notes.Chain, _ notes.Trust) (notes.Trust, error) { return chain.Committees(), nil }
+
+// agreedIn returns the latest era in which t+1 members have signed a note, or zero. A verifier with a
+// recent file counts no earlier one.
+func agreedIn(chain notes.Chain, state notes.SignedState) uint64 {
+	text := state.Text()
+	for _, c := range slices.Backward(chain.Committees()) {
+		if _, agreed, _ := (notes.Trust{c}).OpenState(text); agreed {
+			return c.Era
+		}
+	}
+	return 0
+}
 
 // fetchChain takes the source's later hand-overs. It is called once a note has come, so that
 // they reach as far as its signers.

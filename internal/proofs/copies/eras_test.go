@@ -116,9 +116,11 @@ func TestPinnedDataAreThoseOfThePinOrAreRefused(t *testing.T) {
 	source, l := varied(t)
 	old, err := copies.Open(source, four.Trust())
 	require.NoError(t, err)
-	folder, pin := filestest.New(t), notes.Pin{Head: old.Head.Statement, State: old.State.Statement}
-	_, err = copies.Salvage(t.Context(), folder, four.Trust(), old.Source(), pin.Head)
+	folder := filestest.New(t)
+	saved, err := copies.Salvage(t.Context(), folder, four.Trust(), old.Source(), old.Head.Statement)
 	require.NoError(t, err)
+	pin := saved.Pin()
+	require.Equal(t, notes.Pin{Head: old.Head.Statement, First: l.Kept, Chain: pin.Chain, State: old.State.Statement}, pin)
 	_, err = copies.Open(folder, four.Trust())
 	require.Error(t, err, "nobody has signed them")
 
@@ -140,6 +142,7 @@ func TestPinnedDataAreThoseOfThePinOrAreRefused(t *testing.T) {
 	for _, change := range []func(*notes.Pin){
 		func(p *notes.Pin) { p.Head.Size-- }, func(p *notes.Pin) { p.Head.Root[0]++ }, func(p *notes.Pin) { p.Head.Log[0]++ },
 		func(p *notes.Pin) { p.State.Digest[0]++ }, func(p *notes.Pin) { p.State.Length++ },
+		func(p *notes.Pin) { p.First-- }, func(p *notes.Pin) { p.Chain[0]++ },
 	} {
 		other := pin
 		change(&other)

@@ -2,6 +2,8 @@ package copies
 
 import (
 	"context"
+	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
 	"iter"
@@ -19,7 +21,22 @@ import (
 // Salvage is [Update] into an empty folder, up to a head that the caller takes for true. It leaves
 // out all before the source's last gap.
 func Salvage(ctx context.Context, to files.Folder, trust notes.Trust, from Source, head notes.Head) (Summary, error) {
+	if head.Log != trust[0].Log() {
+		return Summary{}, fmt.Errorf("the source is of another cluster than the file: its log_id is %v", head.Log)
+	}
 	return (&update{Options: Options{Gap: true}, to: to, from: from, trust: trust, pinned: &head}).run(ctx)
+}
+
+// Pin returns what names the data that [Salvage] has written.
+func (s Summary) Pin() notes.Pin {
+	pin := notes.Pin{Head: s.Head.Statement, First: s.Head.Statement.Start, Chain: sha256.Sum256(s.Chain.Text())}
+	for _, gap := range s.Gaps {
+		pin.First = gap.Last + 1
+	}
+	if s.State != nil {
+		pin.State = s.State.Statement
+	}
+	return pin
 }
 
 // OpenPinned is [Open] for what [Salvage] has written, and fails unless that is what a pin names.
@@ -45,6 +62,11 @@ func OpenPinned(in files.Reader, pin notes.Pin) (*Copy, error) {
 	}
 	if err := c.takeManifest(manifest{First: m.First}, nil); err != nil {
 		return nil, err
+	}
+	if got := c.Pin(); got.Chain != pin.Chain {
+		return nil, errors.New("their hand-overs are not those that the file pins")
+	} else if got.First != pin.First {
+		return nil, fmt.Errorf("they begin with entry %d, and the file has entry %d", got.First, pin.First)
 	}
 	if pin.State != (notes.State{}) {
 		c.State = &notes.SignedState{Statement: pin.State}

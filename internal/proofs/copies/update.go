@@ -2,6 +2,7 @@ package copies
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -151,7 +152,7 @@ func (u *update) openOrBegin(ctx context.Context, names []string) (err error) {
 	return errors.Join(u.to.MkdirAll(path.Dir(firstFile)), files.Replace(u.to, firstFile, u.Chain.First.Text()))
 }
 
-// fetchState takes the source's checkpoint, or more signatures for the copy's. One that t+1 have
+// fetchState takes the source's checkpoint, or better signatures for the copy's. One that t+1 have
 // signed gives way only to a later such. Any other gives way to all, since its index may be a lie.
 func (u *update) fetchState(ctx context.Context) error {
 	for tries := 1; ; tries++ {
@@ -163,12 +164,15 @@ func (u *update) fetchState(ctx context.Context) error {
 			return err
 		}
 		state, agreed, err := u.trust.OpenState(text)
+		if err != nil && u.pinned != nil { // What [Open] takes can be salvaged.
+			state, _, err = u.Chain.Committees().OpenState(text)
+		}
 		switch {
 		case err != nil:
 			return fmt.Errorf("the source has a %w", err)
 		case u.State == nil:
 		case u.State.Statement == state.Statement:
-			if len(state.Signatures) > len(u.State.Signatures) {
+			if cmp.Or(cmp.Compare(agreedIn(u.Chain, state), agreedIn(u.Chain, *u.State)), len(state.Signatures)-len(u.State.Signatures)) > 0 {
 				u.State, u.Agreed = &state, agreed
 			}
 			return nil

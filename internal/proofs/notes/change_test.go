@@ -200,7 +200,7 @@ func TestAChainIsFollowedLinkByLink(t *testing.T) {
 
 func TestAPinIsPartOfTheCommittee(t *testing.T) {
 	head := prooftest.NewLog(four).Grow(3).At(3).Statement
-	for _, pin := range []notes.Pin{{Head: head}, {Head: head, State: notes.State{Log: head.Log, Index: 3, Length: 9}}} {
+	for _, pin := range []notes.Pin{{Head: head, First: 4, Chain: notes.Digest{1}}, {Head: head, State: notes.State{Log: head.Log, Index: 3, Length: 9}}} {
 		c := seven.Committee
 		c.Recovers = pin
 		read, err := notes.ParseCommittee(c.Text())
@@ -209,6 +209,7 @@ func TestAPinIsPartOfTheCommittee(t *testing.T) {
 		require.NotEqual(t, seven.Log(), c.Log())
 	}
 	require.Error(t, second(notes.ParsePin(notes.Pin{Head: head, State: notes.State{Index: 4}}.String())))
+	require.Error(t, second(notes.ParsePin(notes.Pin{Head: head, First: 5}.String())))
 }
 
 // What opens must be what was signed.

@@ -27,15 +27,16 @@ const dropped = -1
 
 // carry returns the entries that go on from a stage to the era after a hand-over, which begins with some keys.
 func (n *Node[R]) carry(s *stage[R], h notes.Handover, keys []byte) (carried []messages.Item) {
-	// A log of version 1 commits a keyed entry however late it is.
-	keyed := s.end != nil && s.number == h.Era || s.cluster.LogVersion < 2
-	if !keyed {
-		var missed []notes.Handover
-		for _, signed := range n.Chain().Handovers[s.number-1 : h.Era] {
-			missed = append(missed, signed.Statement)
-		}
-		keyed = change.Remembers(missed, s.epochs, keys)
+	// A log of version 1 commits a keyed entry however late it is, so only later eras count as missed.
+	since, epochs := s.number, s.epochs
+	if s.end != nil || s.cluster.LogVersion < 2 {
+		since, epochs = since+1, 0
 	}
+	var missed []notes.Handover
+	for _, signed := range n.Chain().Handovers[since-1 : h.Era] {
+		missed = append(missed, signed.Statement)
+	}
+	keyed := len(missed) == 0 || change.Remembers(missed, epochs, keys)
 	s.leftovers = leftovers{committed: sync.OnceValue(func() retrykeys.Indexes { return retrykeys.IndexesOf(keys) })}
 	for _, item := range s.left {
 		place := dropped

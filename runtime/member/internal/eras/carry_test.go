@@ -27,14 +27,14 @@ var (
 )
 
 // passedStage has left three entries in era 1 after 10 epochs. The latest era to end has had so many, and a table is full.
-func passedStage(t *testing.T, ownEnd bool, epochs ...uint64) (*Node[int], *stage[int], []messages.Item) {
+func passedStage(t *testing.T, version messages.LogVersion, ownEnd bool, epochs ...uint64) (*Node[int], *stage[int], []messages.Item) {
 	n, k := &Node[int]{life: t.Context()}, new(known)
 	for i, count := range epochs {
 		k.chain.Handovers = append(k.chain.Handovers, notes.SignedHandover{Statement: notes.Handover{Era: uint64(i + 1), Epochs: count}})
 	}
 	n.known.Store(k)
 	s := &stage[int]{epochs: 10, left: []messages.Item{unseen, unkeyed, retried}, next: &stage[int]{carried: make(chan struct{})}}
-	s.number, s.cluster.LogVersion = 1, 2
+	s.number, s.cluster.LogVersion = 1, version
 	if s.abandoned.Store(!ownEnd); ownEnd {
 		s.end = new(change.End)
 	}
@@ -54,20 +54,22 @@ func passedStage(t *testing.T, ownEnd bool, epochs ...uint64) (*Node[int], *stag
 func TestKeyedEntriesAreCarriedOnlyIfNoRetryCanHaveBeenForgotten(t *testing.T) {
 	all, long := []messages.Item{unseen, unkeyed, retried}, uint64(messages.RetryEpochs)
 	for _, c := range []struct {
-		ownEnd bool
-		epochs []uint64
-		want   []messages.Item
+		version messages.LogVersion
+		ownEnd  bool
+		epochs  []uint64
+		want    []messages.Item
 	}{
-		{true, []uint64{10}, all}, {true, []uint64{10, long - 1}, all}, {true, []uint64{10, long}, all[1:2]},
-		{false, []uint64{9 + long}, all}, {false, []uint64{10 + long}, all[1:2]},
+		{2, true, []uint64{10}, all}, {2, true, []uint64{10, long - 1}, all}, {2, true, []uint64{10, long}, all[1:2]},
+		{2, false, []uint64{9 + long}, all}, {2, false, []uint64{10 + long}, all[1:2]},
+		{1, false, []uint64{1000}, all}, {1, false, []uint64{1000, long - 1}, all}, {1, false, []uint64{1000, long}, all[1:2]},
 	} {
-		_, _, carried := passedStage(t, c.ownEnd, c.epochs...)
+		_, _, carried := passedStage(t, c.version, c.ownEnd, c.epochs...)
 		require.Equal(t, c.want, carried, "%+v", c)
 	}
 }
 
 func TestCallersAtAMemberThatMissedTheEndAreToldAllThatIsKnown(t *testing.T) {
-	n, s, _ := passedStage(t, false, 1000)
+	n, s, _ := passedStage(t, 2, false, 1000)
 	follow := func(item messages.Item, err error) messages.Outcome {
 		_, o, err := n.follow(t.Context(), s, item, messages.Outcome{Err: err})
 		require.NoError(t, err)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/shunbft/shun/internal/change"
@@ -58,6 +59,7 @@ func (n *Node[R]) fill(ctx context.Context, s *stage[R]) error {
 	// Each step goes to the source that has had the least time, so a slow one gets only its share.
 	spent := map[change.Key]time.Duration{}
 	var sources []source
+	var damaged sync.Once
 	for pause, asked := time.Duration(0), false; ; {
 		first, err := s.wanted(ctx)
 		has := f.Has()
@@ -88,7 +90,11 @@ func (n *Node[R]) fill(ctx context.Context, s *stage[R]) error {
 		case err == nil:
 			err = n.step("filled")
 		case errors.Is(err, history.ErrSource):
-			if errors.Is(err, tiles.ErrFalse) {
+			if from.key == (change.Key{}) && ctx.Err() == nil {
+				damaged.Do(func() {
+					n.Logger.Error("cannot read the recovered data, so this member waits for a peer's", "cause", err.Error())
+				})
+			} else if errors.Is(err, tiles.ErrFalse) {
 				n.report(from.key, "false history", err)
 			}
 			sources, err = slices.DeleteFunc(sources, func(other source) bool { return other.key == from.key }), nil

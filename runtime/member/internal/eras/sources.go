@@ -23,7 +23,7 @@ type holding struct {
 // source is a member that has said what it holds.
 type source struct {
 	history.Source
-	key change.Key
+	key change.Key // zero for the seed
 	holding
 }
 
@@ -51,8 +51,14 @@ func (n *Node[R]) holding(ctx context.Context, s *stage[R], era uint64, last mes
 		h.trimmed = h.first
 	case reported == era, era == 1 && founder.Recovers.Head.Start == 0:
 		h.trimmed = s.history.Earliest(own.First)
+		// With no journal of that era to show where its entries began, it may have missed all that keep asks for.
+		if s.number > era && !s.history.HasJournal(era) {
+			var wanted messages.Index
+			wanted, err = s.wanted(ctx)
+			h.trimmed = min(h.trimmed, wanted)
+		}
 	}
-	return h, nil
+	return h, err
 }
 
 func (n *Node[R]) findSources(ctx context.Context, s *stage[R], timeout time.Duration) (sources []source) {
@@ -73,28 +79,32 @@ func (n *Node[R]) findSources(ctx context.Context, s *stage[R], timeout time.Dur
 // It takes the answers of n−t of the committee before, and t+1 of them must have trimmed that far: as few as one
 // honest member may have the era's end, and it may be slow. Since those may have left, n′−t′ of the member's own
 // committee that have reported do too. It counts itself.
+//
+// A recovered log has no committee before it, so its own stands in. Its pin says what was lost with the old log.
 func (n *Node[R]) isGone(ctx context.Context, s *stage[R], sources []source, before messages.Index) bool {
 	self, err := n.holding(ctx, s, s.number-1, s.from.Last())
 	if err != nil {
 		return false
 	}
-	own, old, trimmed, reported := s.cluster.Signers(), 0, 0, 0
+	own, earlier, old, trimmed, reported := s.cluster.Signers(), s.before, 0, 0, 0
+	if s.number == 1 {
+		if earlier = own; before <= own.Recovers.First {
+			return true
+		}
+	}
 	_ = n.consult(func(rules *change.Machine) { // A member that has stopped counts none.
 		for i, from := range append([]source{{key: n.Disk.key(), holding: self}}, sources...) {
-			if _, was := s.before.Find(from.key); was {
+			if _, was := earlier.Find(from.key); was {
 				if old++; from.trimmed >= before {
 					trimmed++
 				}
 			}
-			if _, is := own.Find(from.key); is && (i == 0 || s.number == 1 || rules.HasReported(from.key, s.number) && from.trimmed >= before) {
+			if _, is := own.Find(from.key); is && (i == 0 || rules.HasReported(from.key, s.number) && from.trimmed >= before) {
 				reported++
 			}
 		}
 	})
-	if s.number == 1 {
-		return reported >= own.Quorum()
-	}
-	return old >= s.before.Quorum() && trimmed > s.before.T || reported >= max(own.Quorum(), 2)
+	return old >= earlier.Quorum() && trimmed > earlier.T || reported >= max(own.Quorum(), 2)
 }
 
 // peerSource is another member's history.

@@ -191,8 +191,13 @@ func (n *Node[R]) survey(ctx context.Context, peers []clusterfile.Entry, questio
 func (n *Node[R]) sources(era uint64) (all []clusterfile.Entry) {
 	seen := map[change.Key]bool{n.Disk.key(): true}
 	_ = n.consult(func(rules *change.Machine) { // A member that has stopped needs none.
-		for _, era := range []uint64{era + 1, era} {
-			file, _ := rules.File(era)
+		next, _ := rules.File(era + 1)
+		ended, _ := rules.File(era)
+		// The operator's own file may mend the addresses of those that have left.
+		if given := n.Disk.setup.File; given.Follows != nil && given.Previous == ended.Signers().Hash() {
+			ended = *given.Follows
+		}
+		for _, file := range []clusterfile.File{next, ended} {
 			for _, e := range file.Members {
 				if !seen[e.Key] {
 					seen[e.Key], all = true, append(all, e)

@@ -110,7 +110,7 @@ func (s *Stored) Whole(ctx context.Context) (whole notes.Head, signed *notes.Sig
 	if s.head != nil {
 		if root, err := tiles.Root(s.head.Statement.Size, s.tree.Tile); err != nil {
 			return whole, nil, err
-		} else if root != s.head.Statement.Root {
+		} else if root != s.head.Statement.Root || s.log.Base != s.head.Statement.Start {
 			return whole, nil, errors.New("the member's entries are not those of the head that it stored")
 		}
 	}
@@ -122,9 +122,6 @@ func (s *Stored) Whole(ctx context.Context) (whole notes.Head, signed *notes.Sig
 
 // Last returns the member's last index.
 func (s *Stored) Last() messages.Index { return s.log.Status.Last }
-
-// Chain returns the committees that the member knows.
-func (s *Stored) Chain() notes.Chain { return s.log.Chain }
 
 // Close lets go of the tree's folder.
 func (s *Stored) Close() error { return s.disk.Close() }
