@@ -222,10 +222,12 @@ func printEra(w io.Writer, e *client.Era) {
 	}
 	for _, a := range e.Approvals {
 		by := "approved here"
-		if a.State == client.ApprovalOthers {
+		switch a.State {
+		case client.ApprovalOthers:
 			by = fmt.Sprint("approved by ", a.Signers)
-		} else if a.State == client.ApprovalCertified {
+		case client.ApprovalCertified:
 			by = "certified"
+		case client.ApprovalHeld, client.ApprovalReleased:
 		}
 		fmt.Fprintf(w, "  next file %s: %s, %s\n", displayed(short(a.File)), by, approvalText(a))
 	}

@@ -37,7 +37,7 @@ func runChild(dir, steps string) {
 		os.Exit(1)
 	}()
 	_, once := os.Stat(filepath.Join(steps, eachRecord))
-	step := func(name string) error {
+	step := func(name string) error { //nolint:unparam // a hook's signature
 		if steps != "" && (os.Mkdir(filepath.Join(steps, name), 0o700) == nil || name == "record" && once == nil) {
 			os.Exit(diedAtStep)
 		}

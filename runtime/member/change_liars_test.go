@@ -148,7 +148,7 @@ func TestAKeyGetsOnlyTheLogOfItsOwnEras(t *testing.T) {
 	}
 	for _, q := range [][]uint64{{'A'}, {'W'}, {'D'}, {topicTile, 99, 1 << 63, 1}, {topicPage, 1 << 63, 1 << 63}} {
 		_, err := ask(c.key(leaver), byte(q[0]), q[1:]...)
-		require.ErrorAs(t, err, new(port.Refusal))
+		require.ErrorAs(t, err, new(port.RefusalError))
 	}
 	require.Equal(t, client.ApprovalHeld, stayer.Standing().Approvals[0].State)
 }

@@ -92,7 +92,8 @@ func (c *council) retrying(at ...*seat) (stop func()) {
 			for !stopping.Load() {
 				value := fmt.Sprint("retried ", callers.Add(1))
 				index, err := cluster.Append(c.Context(), value, []byte(value))
-				if !assert.NoError(c, err) {
+				if err != nil {
+					c.Errorf("%s: %v", value, err)
 					return
 				}
 				c.tell(value, index)

@@ -92,7 +92,7 @@ func TestFourFiveSevenFour(t *testing.T) {
 	for _, o := range status.Origins {
 		ids = append(ids, o.ID)
 	}
-	require.Equal(t, "255 [2 9 70 2 9 70 255] [2 9 70 255] {2,9}", fmt.Sprint(status.ID, ids, status.Era.Members, status.Log.Members|messages.SetOf(2, 9)))
+	require.Equal(t, "255 [2 9 70 2 9 70 255] [2 9 70 255] {2,9}", fmt.Sprintf("%d %d %d %v", status.ID, ids, status.Era.Members, status.Log.Members|messages.SetOf(2, 9)))
 	c.requireBlameless()
 }
 

@@ -20,19 +20,19 @@ import (
 // openSeed opens what [Recover] has made. That it is missing or wrong stops a member only while the log
 // has yet to be made: afterwards, it can wait for its peers' history.
 func openSeed[R any](ctx context.Context, m *Member, f folder.Folder, file clusterfile.File, machine runtime.StateMachine[R]) eras.Seed {
-	refuse := func(cause error) (messages.Checkpoint, error) {
-		return messages.Checkpoint{}, fmt.Errorf("%s must hold the data that recover made with this cluster file: %w", f.Path(folder.RecoveredDir), cause)
+	refuse := func(cause error) error {
+		return fmt.Errorf("%s must hold the data that recover made with this cluster file: %w", f.Path(folder.RecoveredDir), cause)
 	}
 	data, err := m.openPinned(f, file.Recovers)
 	if err != nil {
-		return eras.Seed{Checkpoint: func() (messages.Checkpoint, error) { return refuse(err) }}
+		return eras.Seed{Checkpoint: func() (messages.Checkpoint, error) { return messages.Checkpoint{}, refuse(err) }}
 	}
 	first := file.Recovers.First
 	return eras.Seed{History: pages{data.Source()}, First: first, Checkpoint: func() (messages.Checkpoint, error) {
 		ctx := context.WithoutCancel(ctx)
 		for _, err := range data.Entries(ctx, 0) {
 			if err != nil {
-				return refuse(err)
+				return messages.Checkpoint{}, refuse(err)
 			}
 		}
 		tree, err := data.Edge()

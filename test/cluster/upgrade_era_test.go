@@ -100,7 +100,7 @@ func TestAnUpgradedClusterMovesToVersion2AndTheDirectSharing(t *testing.T) {
 		require.Equal(t, value, string(log[index-1].Value))
 	}
 	late.awaitValue("before", decided)
-	require.EqualValues(t, 2, late.metric(t, "shun_log_version"))
+	require.Equal(t, 2, int(late.metric(t, "shun_log_version")))
 	require.Contains(t, late.do("status").stdout, "direct")
 	c.nodes.requireBlameless()
 }

@@ -105,7 +105,7 @@ func Operate(ctx context.Context, f folder.Folder, order Order, file []byte) (st
 	for _, address := range slices.Compact([]config.Bind{listen(rules, setup), setup.Listen}) {
 		var answer []byte
 		answer, err = asker.Ask(ctx, transport.PublicKeyOf(setup.Key), string(address.Local()), append([]byte{byte(order)}, file...))
-		if _, refused := errors.AsType[port.Refusal](err); refused || ctx.Err() != nil {
+		if _, refused := errors.AsType[port.RefusalError](err); refused || ctx.Err() != nil {
 			return standing, errors.Join(err, ctx.Err())
 		} else if err == nil {
 			return standing, json.Unmarshal(answer, &standing)

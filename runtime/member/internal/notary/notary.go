@@ -32,9 +32,6 @@ const (
 	divergedFile = "diverged"
 )
 
-// start is the index of the tree's first leaf, in a log that began with version 2.
-const start messages.Index = 1
-
 // Config is what a notary is made from.
 type Config struct {
 	Committee notes.Committee

@@ -21,8 +21,10 @@ import (
 const protocolChange = "shun-change/1"
 
 const (
-	// MaxQuestion and MaxAnswer are in bytes.
-	MaxQuestion, MaxAnswer = 1 << 20, 4 << 20
+	// MaxQuestion is in bytes.
+	MaxQuestion = 1 << 20
+	// MaxAnswer is too.
+	MaxAnswer = 4 << 20
 	// maxSeats bounds the connections of one key, and those of all guests together.
 	maxSeats = 4
 	// They earn questionRate tokens a second, and may save two seconds' worth. A question costs one, and

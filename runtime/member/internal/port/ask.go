@@ -14,13 +14,13 @@ import (
 	"github.com/shunbft/shun/runtime/internal/peering"
 )
 
-// Refusal is a peer's own words for why it gives no answer.
-type Refusal string
+// RefusalError is a peer's own words for why it gives no answer.
+type RefusalError string
 
-func (r Refusal) Error() string { return string(r) }
+func (r RefusalError) Error() string { return string(r) }
 
-func refusalOf(text []byte) Refusal {
-	return Refusal(strings.Map(func(r rune) rune {
+func refusalOf(text []byte) RefusalError {
+	return RefusalError(strings.Map(func(r rune) rune {
 		if !unicode.IsPrint(r) {
 			return unicode.ReplacementChar
 		}
@@ -45,7 +45,7 @@ func NewAsker(key ed25519.PrivateKey) (*Asker, error) {
 	return &Asker{cert: cert, idle: map[Key][]*tls.Conn{}}, err
 }
 
-// Ask returns the answer of a key, or its [Refusal]. The question may arrive twice.
+// Ask returns the answer of a key, or its [RefusalError]. The question may arrive twice.
 func (a *Asker) Ask(ctx context.Context, to Key, address string, question []byte) ([]byte, error) {
 	for {
 		c, err := a.take(to), error(nil)
@@ -56,7 +56,7 @@ func (a *Asker) Ask(ctx context.Context, to Key, address string, question []byte
 			}
 		}
 		answer, err := exchange(ctx, c, question)
-		if _, refused := errors.AsType[Refusal](err); err == nil || refused {
+		if _, refused := errors.AsType[RefusalError](err); err == nil || refused {
 			a.keep(to, c)
 			return answer, err
 		}
@@ -99,7 +99,7 @@ func (a *Asker) dial(ctx context.Context, to Key, address string) (*tls.Conn, er
 	if peering.RefusedProtocol(err) {
 		return nil, fmt.Errorf("%s runs a program that knows no changes of committee", address)
 	}
-	return nil, fmt.Errorf("%s: %s", address, refusalOf(fmt.Append(nil, errors.Join(err, ctx.Err()))))
+	return nil, fmt.Errorf("%s: %s", address, string(refusalOf(fmt.Append(nil, errors.Join(err, ctx.Err())))))
 }
 
 func (a *Asker) take(key Key) (c *tls.Conn) {

@@ -73,7 +73,7 @@ func TestBothKeysAndBothSizesAreChecked(t *testing.T) {
 	_, err = a.Ask(t.Context(), own, address, bytes.Repeat([]byte{5}, MaxAnswer/5+1))
 	require.ErrorContains(t, err, "but the most is")
 	_, err = a.Ask(t.Context(), own, address, nil)
-	require.Equal(t, Refusal("no\uFFFD[2J"), err)
+	require.Equal(t, RefusalError("no\uFFFD[2J"), err)
 	_, err = a.Ask(t.Context(), Key{1}, address, []byte{1})
 	require.ErrorContains(t, err, "another key answers there")
 	_, err = asker(t, 4).Ask(t.Context(), own, address, []byte{1})
