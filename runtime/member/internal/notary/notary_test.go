@@ -51,7 +51,7 @@ func (l *slowLog) Checkpoint(ctx context.Context) (messages.Checkpoint, error) {
 // started returns member 1's notary, with a checkpoint after 10 entries.
 func started(t *testing.T, log Log) *Notary {
 	n, err := Open(Config{
-		Committee: four.Committee, Signer: four.Signers[1], Dir: t.TempDir(), Link: mute{}, HasMachine: true, Logger: slog.New(slog.DiscardHandler),
+		Base: 1, Committee: four.Committee, Signer: four.Signers[1], Dir: t.TempDir(), Link: mute{}, HasMachine: true, Logger: slog.New(slog.DiscardHandler),
 	})
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, n.Close()) })

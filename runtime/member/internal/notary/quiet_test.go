@@ -53,7 +53,7 @@ func (p port) Ask(ctx context.Context, to messages.ID, _ string, question []byte
 
 // join starts a member, and returns when its first questions have been dealt with.
 func (w *network) join(t *testing.T, id messages.ID, l *prooftest.Log) *Notary {
-	n, err := Open(Config{Committee: four.Committee, Signer: four.Signers[id], Dir: t.TempDir(), Link: port{w, id}, Logger: slog.New(slog.DiscardHandler)})
+	n, err := Open(Config{Base: 1, Committee: four.Committee, Signer: four.Signers[id], Dir: t.TempDir(), Link: port{w, id}, Logger: slog.New(slog.DiscardHandler)})
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, n.Close()) })
 	for _, e := range l.All {
