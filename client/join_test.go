@@ -191,7 +191,8 @@ func TestCallersGoAloneWhenTheirBatchIsRefused(t *testing.T) {
 		"proxy's 403": {says(403, "<html>"), true}, "proxy's 404": {says(404, "<html>"), true},
 		"proxy's 405": {says(405, "<html>"), true}, "proxy's 413": {says(413, "<html>"), true},
 		"proxy's 400": {says(400, "<html>"), true}, "proxy's 401": {says(401, "<html>"), true},
-		"proxy's 415": {says(415, "<html>"), true}, "proxy's 501": {says(501, "<html>"), true},
+		"a gateway's own code": {says(404, `{"code":"ResourceNotFound"}`), true},
+		"proxy's 415":          {says(415, "<html>"), true}, "proxy's 501": {says(501, "<html>"), true},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			w := newWire(t)

@@ -128,12 +128,14 @@ func (n Node) open(ctx context.Context, r request) (*http.Response, error) {
 	defer func() { _ = response.Body.Close() }()
 	refusal := new(Error)
 	text, err := io.ReadAll(io.LimitReader(response.Body, maxRefusal))
+	noRoute := r.path == pathBatch && refusesRoute(response.StatusCode)
 	switch {
-	case json.Unmarshal(text, refusal) == nil && refusal.Code != "":
+	// A gateway may have codes of its own.
+	case json.Unmarshal(text, refusal) == nil && refusal.Code != "" && (!noRoute || refusal.Unwrap() != nil):
 		return nil, refusal
 	case response.StatusCode == http.StatusRequestEntityTooLarge:
 		return nil, fmt.Errorf("%w: a proxy at %s does not take a request of %d bytes", messages.ErrTooLarge, n.Address, len(r.body))
-	case r.path == pathBatch && refusesRoute(response.StatusCode):
+	case noRoute:
 		return nil, fmt.Errorf("%w: a proxy at %s answers a batch with %d", errors.ErrUnsupported, n.Address, response.StatusCode)
 	case err != nil:
 		return nil, n.brokeOff(ctx, err)
