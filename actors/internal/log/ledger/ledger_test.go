@@ -1,6 +1,7 @@
 package ledger_test
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"testing"
@@ -116,4 +117,20 @@ func TestStartFromAnotherCommitteesCheckpoint(t *testing.T) {
 	for _, bad := range []messages.Checkpoint{{Index: 1 << 62}, {Index: 1, Keys: start.Keys}, {Index: 2, Keys: start.Keys[:9]}} {
 		assert.ErrorIs(t, ledger.CheckStart(&bad, four), messages.ErrInvalid)
 	}
+}
+
+func TestAReadFailsOnAPieceThatIsOutOfPlace(t *testing.T) {
+	f, keyOf := open(messages.LogConfig{}), map[string]string{}
+	for _, value := range []string{"first entry", "second entry"} {
+		f.commit(1, item("", value))
+		for key, data := range f.stored.records {
+			if bytes.HasSuffix(data, []byte(value+"\x00")) {
+				keyOf[value] = key
+			}
+		}
+	}
+	require.Len(t, keyOf, 2)
+	f.stored.records[keyOf["first entry"]] = f.stored.records[keyOf["second entry"]]
+	f.reopen()
+	require.PanicsWithError(t, "reading a log: entry 1 is not in the piece where it belongs", func() { f.entries(1) })
 }

@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"sort"
 
@@ -51,7 +52,7 @@ func (l *Ledger) readUpTo(last messages.Index, reply *messages.Entries) {
 		} else {
 			number, p = l.locate(reply.Next, pieceKey, span{number, l.Pieces})
 		}
-		index := p.first
+		index, before := p.first, reply.Next
 		for _, b := range p.batches() {
 			items := l.stored(b)
 			for i := range items {
@@ -64,6 +65,9 @@ func (l *Ledger) readUpTo(last messages.Index, reply *messages.Entries) {
 				}
 				index++
 			}
+		}
+		if reply.Next == before {
+			panic(fmt.Errorf("reading a log: entry %d is not in the piece where it belongs", before))
 		}
 		if reply.Next == index && !shelved {
 			number++
