@@ -58,45 +58,49 @@ func (s *Sequencer) overRate(origin messages.ID) bool {
 	return s.debt(origin) > 0 || s.rate.limit > 0 && s.firstHeld(origin) != nil
 }
 
-// chargeDelivered charges peers for their batches that have been delivered.
-func (s *Sequencer) chargeDelivered() {
+// chargeBatches charges peers for the batches that this process has echoed, and in full once they are delivered.
+// So no origin has a strict process's echo for nothing, even if that process fetches every epoch.
+func (s *Sequencer) chargeBatches() {
 	if s.rate.limit == 0 {
 		return
 	}
 	for _, one := range s.scopes {
-		if one.origin == 0 || one.origin == s.cfg.Self || one.charged > 0 {
+		if one.origin == 0 || one.origin == s.cfg.Self || one.paid {
 			continue
 		}
-		b := s.batches[one.batchID]
+		b, price := s.batches[one.batchID], 0
 		if data, ok := b.Delivered(); ok {
-			one.charged = batchOverhead + b.Size() + s.cfg.Ledger.CountItems(data)*messages.EntryOverhead
-			one.held, one.released = false, false
-			s.charge(one.origin, one.charged)
+			price = batchOverhead + b.Size() + s.cfg.Ledger.CountItems(data)*messages.EntryOverhead
+			one.paid, one.held, one.released = true, false, false
+		} else if size := b.Echoed(); size > 0 {
+			price = batchOverhead + size
+		}
+		if price > one.charged {
+			s.charge(one.origin, price-one.charged)
+			one.charged = price
 		}
 	}
 }
 
-// chargeFetched charges for the batches of a fetched epoch that were open here and not delivered, given the
-// usage before it. Their origin could otherwise withhold its bytes from each strict process in turn. Older
-// epochs are free, or a process that catches up would hold back every echo.
+// chargeFetched charges what is left for a fetched epoch, given the usage before it. An origin owes nothing unless
+// one of its batches was echoed or certified here, or a process that catches up would hold back every echo.
 func (s *Sequencer) chargeFetched(before *[messages.MaxProcesses]messages.Usage) {
 	if s.rate.limit == 0 {
 		return
 	}
 	at, after := s.cfg.Ledger.At(), s.cfg.Ledger.Usage()
 	for origin := range s.peers.All() {
-		i, missed := origin-1, false
-		owed := int(after[i].Bytes-before[i].Bytes) + int(after[i].Entries-before[i].Entries)*messages.EntryOverhead
+		i, owes := origin-1, false
+		rest := int(after[i].Bytes-before[i].Bytes) + int(after[i].Entries-before[i].Entries)*messages.EntryOverhead
 		for _, one := range s.scopes {
-			if one.origin != origin || one.number <= at.Previous[i] || one.number > at.Cut[i] {
-				continue
-			}
-			if owed += batchOverhead - one.charged; one.charged == 0 {
-				missed, one.charged, one.held, one.released = true, batchOverhead, false, false
+			if one.origin == origin && one.number > at.Previous[i] && one.number <= at.Cut[i] {
+				owes = owes || !one.paid && (one.charged > 0 || s.batches[one.batchID].Certified())
+				rest += batchOverhead - one.charged
+				one.paid, one.held, one.released = true, false, false
 			}
 		}
-		if missed {
-			s.charge(origin, max(owed, 0))
+		if owes && rest > 0 {
+			s.charge(origin, rest)
 		}
 	}
 }

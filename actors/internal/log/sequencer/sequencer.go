@@ -59,6 +59,8 @@ type Batch interface {
 	Fetch()
 	// Size returns the bytes that were broadcast for a delivered batch.
 	Size() int
+	// Echoed returns those that this process has echoed, or zero.
+	Echoed() int
 	// HoldEcho keeps this process from echoing a peer's batch that has just been opened, until ReleaseEcho.
 	HoldEcho()
 	ReleaseEcho()
@@ -120,9 +122,9 @@ type scope struct {
 	batchID
 	id      messages.Scope
 	offered messages.Set
-	// Of a peer's batch: its echo is held, or was held; and what it has counted against the rate.
-	held, released bool
-	charged        int
+	// Of a peer's batch: its echo is held, or was held; it has been charged in full; and how much so far.
+	held, released, paid bool
+	charged              int
 }
 
 // New returns the sequencer of a log with no open scope.
@@ -244,7 +246,7 @@ func (s *Sequencer) Stuck() bool { return s.stuck }
 func (s *Sequencer) Run() {
 	l, failed := s.cfg.Ledger, s.err != nil
 	if !failed {
-		s.chargeDelivered()
+		s.chargeBatches()
 		s.err = s.tracker.CheckStart()
 	}
 	for moved := true; moved && s.err == nil && !s.Over() && !l.Full(); {

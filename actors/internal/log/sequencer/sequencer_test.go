@@ -27,6 +27,7 @@ func (b *batch) Add(item []byte)            { b.data, b.items = append(b.data, i
 func (b *batch) Seal()                      { b.sealed = true }
 func (b *batch) Added() ([]byte, int, bool) { return b.data, b.items, b.sealed }
 func (b *batch) Size() int                  { return len(b.data) + 4 }
+func (b *batch) Echoed() int                { return 0 }
 func (b *batch) HoldEcho()                  { b.held = true }
 func (b *batch) ReleaseEcho()               { b.held = false }
 func (b *batch) Certified() bool            { return b.delivered }

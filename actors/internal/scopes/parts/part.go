@@ -51,6 +51,7 @@ type Part struct {
 	streams  bundles.Streams
 	rounds   rounds.Rounds // nil until it is needed, and once the part has decided
 	deferred supervisor.Queue
+	echoed   int // bytes
 	closed   bool
 	extends  int // rounds that a closed part has yet to add to its horizon
 	ending
@@ -97,6 +98,9 @@ func (p *Part) HoldEchoes(hold bool) { p.streams.HoldEchoes(hold) }
 
 // Applied is [bundles.Streams.Applied].
 func (p *Part) Applied(origin messages.ID) int { return p.streams.Applied(origin) }
+
+// Echoed returns the bytes of the bundles that this process has echoed.
+func (p *Part) Echoed() int { return p.echoed }
 
 // Horizon returns the last round for which the part takes mail.
 func (p *Part) Horizon() messages.Round { return p.streams.Horizon() }
@@ -185,11 +189,17 @@ func (p *Part) stop() {
 type host struct{ part *Part }
 
 func (h host) Sealed(bundle []byte)       { h.part.scope.cfg.Host.Said(bundle) }
-func (h host) Relay(m wire.Relay)         { h.part.scope.cfg.Host.Relay(m) }
 func (h host) Report(f instance.Fault)    { h.part.scope.cfg.Host.Report(f) }
 func (h host) Random(size int) []byte     { return h.part.scope.cfg.Host.Random(size) }
 func (h host) Shun(liar messages.ID) bool { return h.part.scope.cfg.Host.Shun(liar) }
 func (h host) Statements() *wire.Bundle   { return h.part.Statements() }
+
+func (h host) Relay(m wire.Relay) {
+	if m.Phase == wire.Echo {
+		h.part.echoed += len(m.Payload)
+	}
+	h.part.scope.cfg.Host.Relay(m)
+}
 
 func (h host) Apply(origin messages.ID, b *wire.Bundle) {
 	p := h.part

@@ -57,6 +57,7 @@ func (b *batch) Added() (data []byte, items int, sealed bool) { return b.added, 
 func (b *batch) Certified() bool                              { return b.arrival.certified }
 func (b *batch) Delivered() ([]byte, bool)                    { return b.arrival.data, b.arrival.delivered }
 func (b *batch) Size() int                                    { return b.carrier().size() }
+func (b *batch) Echoed() int                                  { return b.carrier().echoedSize() }
 
 // Fetch asks peers for the bytes of a batch that is certified and not delivered.
 func (b *batch) Fetch() {

@@ -16,6 +16,8 @@ type carrier interface {
 	fetch()
 	// size returns the bytes that were broadcast for a delivered batch, even a malformed one.
 	size() int
+	// echoedSize returns those that this process has echoed, or zero.
+	echoedSize() int
 }
 
 // arrival is how far a batch has come at this process.
@@ -53,6 +55,7 @@ func (w *whole) send(data []byte) {
 
 func (w *whole) holdEcho(hold bool) { w.part.HoldEchoes(hold) }
 func (w *whole) size() int          { return w.part.Applied(w.origin) }
+func (w *whole) echoedSize() int    { return w.part.Echoed() }
 
 // fetch has nothing to do, since a batch is certified only as it is delivered.
 func (*whole) fetch() {}

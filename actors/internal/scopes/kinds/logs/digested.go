@@ -28,9 +28,10 @@ type digested struct {
 	origin  messages.ID
 	actor   supervisor.Child[digestrb.Input, digestrb.Output]
 
-	holding    bool
-	bundleSize int
-	asked      messages.Set
+	holding bool
+	// The bytes in the origin's SEND, those once this process has echoed them, and those delivered.
+	sentSize, echoSize, bundleSize int
+	asked                          messages.Set
 	// Whose message of each sort has been taken.
 	echoed, readied, askers, suppliers messages.Set
 }
@@ -56,8 +57,9 @@ func (d *digested) holdEcho(hold bool) {
 	}
 }
 
-func (d *digested) fetch()    { d.actor.News().Fetch = true }
-func (d *digested) size() int { return d.bundleSize }
+func (d *digested) fetch()          { d.actor.News().Fetch = true }
+func (d *digested) size() int       { return d.bundleSize }
+func (d *digested) echoedSize() int { return d.echoSize }
 
 // Admit implements [parts.Carrier].
 func (d *digested) Admit(from messages.ID, m wire.Relay) bool {
@@ -86,6 +88,9 @@ func (d *digested) Admit(from messages.ID, m wire.Relay) bool {
 func (d *digested) Hear(from messages.ID, m wire.Relay, packetSize int) {
 	if packetSize-len(m.Payload) > maxPadding {
 		m.Payload = bytes.Clone(m.Payload)
+	}
+	if m.Phase == wire.Send {
+		d.sentSize = len(m.Payload)
 	}
 	in := d.actor.News()
 	in.Messages = append(in.Messages, rb.Message{From: from, Phase: m.Phase, Payload: m.Payload})
@@ -120,7 +125,9 @@ func (d *digested) Handle(out *digestrb.Output) {
 			d.peers.Relay(relay(m.Phase, m.Payload))
 		}
 	}
-	d.asked |= out.Want
+	if d.asked |= out.Want; out.Echo.Phase == wire.Echo {
+		d.echoSize = d.sentSize
+	}
 	for peer := range out.Want.All() {
 		d.peers.RelayTo(peer, relay(wire.Want, nil))
 	}
