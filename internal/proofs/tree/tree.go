@@ -129,7 +129,7 @@ func (t *Tree) record(e extent) error {
 }
 
 // Restore takes the tree to a checkpoint. If the folder does not reach that far, the member has
-// skipped, and the proofs begin there.
+// skipped, and the proofs begin there. The tiles before that stay in the folder until [Tree.Trim].
 func (t *Tree) Restore(snapshot []byte) error {
 	edge, err := tiles.ParseEdge(snapshot)
 	if err != nil {
@@ -142,10 +142,10 @@ func (t *Tree) Restore(snapshot []byte) error {
 		return err
 	}
 	t.mu.Lock()
+	defer t.mu.Unlock()
 	t.edge, t.first = edge, e.first
 	t.wake()
-	t.mu.Unlock()
-	return t.segments.dropBefore(e.first)
+	return nil
 }
 
 // view returns what the folder has of the tree that ends in an edge.
@@ -234,49 +234,12 @@ func (t *Tree) Refill(entries iter.Seq2[messages.Entry, error]) error {
 	return nil
 }
 
-// Extend gives proofs to the leaves from first on, with tiles that the caller has checked.
-func (t *Tree) Extend(first uint64, from tiles.Source) error {
-	had, _ := t.Extent()
-	if first >= had {
-		return nil
-	}
-	var all []tiles.Tile
-	data := map[tiles.Tile][]byte{}
-	for level := tiles.Entries; level < tiles.Levels; level++ {
-		for n := tiles.Over(level, first); n < tiles.Over(level, had); n++ {
-			tile := tiles.Tile{Level: level, N: n, W: tiles.Width}
-			var err error
-			if data[tile], err = from(tile); err != nil {
-				return err
-			}
-			all = append(all, tile)
-		}
-	}
-	t.disk.Lock()
-	defer t.disk.Unlock()
-	if t.first != had { // it has skipped or trimmed meanwhile
-		return nil
-	}
-	for _, tile := range all {
-		if err := t.segments.write(tile, data[tile]); err != nil {
-			return err
-		}
-	}
-	if err := t.record(extent{first, t.recorded.size}); err != nil {
-		return err
-	}
-	t.setFirst(first)
-	return nil
-}
-
 // Tile is a [tiles.Source].
 func (t *Tree) Tile(tile tiles.Tile) ([]byte, error) {
 	if data, err := t.inMemory(tile); data != nil || err != nil {
 		return data, err
 	}
-	t.reading <- struct{}{}
-	data, err := t.segments.read(tile)
-	<-t.reading
+	data, err := t.Stored(tile)
 	if err != nil {
 		if _, gone := t.inMemory(tile); gone != nil { // it was trimmed meanwhile
 			return nil, gone

@@ -88,6 +88,21 @@ func TestLiveRestartedAndSkippedTreesAreEqual(t *testing.T) {
 	}
 }
 
+func TestASkipLeavesEarlierTilesUntilATrim(t *testing.T) {
+	far := snapshot(t, start(t, filestest.New(t), nil), segment+10)
+	tree, tile := start(t, filestest.New(t), nil), tiles.Tile{W: tiles.Width}
+	grow(t, tree, 300)
+	require.NoError(t, tree.Restore(far))
+	got, err := tree.Stored(tile)
+	require.NoError(t, err)
+	want, _ := long.Tiles(tile)
+	require.Equal(t, want, got)
+	snapshot(t, tree, segment+20)
+	require.NoError(t, tree.Trim(segment+11))
+	_, err = tree.Stored(tile)
+	require.ErrorContains(t, err, "is missing")
+}
+
 func TestTrimmingKeepsWhatProofsNeed(t *testing.T) {
 	folder := filestest.New(t)
 	tree := start(t, folder, nil)

@@ -52,6 +52,8 @@ type quiet struct {
 	own *Log
 }
 
+func (quiet) Needed(context.Context) (messages.Index, error) { return 1, nil }
+
 func (q quiet) Status(ctx context.Context) (messages.LogStatus, error) { return q.own.Status(ctx) }
 
 func TestALogThatHasStoredOnlySomeOfItsBeginningGoesOn(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
+	"github.com/shunbft/shun/internal/proofs/tiles"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime"
 	"github.com/shunbft/shun/runtime/member/internal/notary"
@@ -57,6 +58,15 @@ func Application(snapshot []byte) (io.Reader, error) {
 	r := bytes.NewReader(snapshot)
 	_, err := readOwn(r)
 	return r, err
+}
+
+// Edge returns the tree's part of a member's snapshot.
+func Edge(snapshot []byte) (*tiles.Edge, error) {
+	own, err := readOwn(bytes.NewReader(snapshot))
+	if err != nil {
+		return nil, err
+	}
+	return tiles.ParseEdge(own)
 }
 
 // storeTimeout ends the wait for a store that hangs.

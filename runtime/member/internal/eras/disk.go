@@ -19,10 +19,11 @@ import (
 	"github.com/shunbft/shun/runtime/transport"
 )
 
-// What is in [folder.ErasDir]. A member that has never had to do with a change does not have that.
+// What is in [folder.ErasDir]. A member that has never trimmed or had to do with a change does not have that.
 const (
-	recordFile = "record"
-	historyDir = "history"
+	recordFile  = "record"
+	historyDir  = "history"
+	trimmedFile = "trimmed"
 	// The rest are in a folder for each era. Era 1 has its journal in the member's own.
 	startFile, carriedFile, extentFile = "start", "carried", "extent"
 

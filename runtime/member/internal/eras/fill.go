@@ -3,6 +3,7 @@ package eras
 import (
 	"context"
 	"errors"
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/shunbft/shun/internal/change"
 	"github.com/shunbft/shun/internal/proofs/tiles"
 	"github.com/shunbft/shun/messages"
+	"github.com/shunbft/shun/runtime/member/internal/era"
 	"github.com/shunbft/shun/runtime/member/internal/history"
 )
 
@@ -48,36 +50,67 @@ func (n *Node[R]) startFilling(s *stage[R]) {
 // wanted returns the first index that the member's keep asks for.
 func (s *stage[R]) wanted(ctx context.Context) (messages.Index, error) {
 	own, err := s.extent(ctx)
-	if keep := messages.Index(s.cluster.Keep); keep > 0 && own.Last > keep {
-		return own.Last - keep + 1, err
-	}
-	return 1, err
+	return s.kept(own.Last), err
 }
 
+// startEdge returns the partial tiles that an era has begun with. Era 1 has no such file, but its seed has them.
+func (d *Disk) startEdge(t terms) (*tiles.Edge, error) {
+	data, err := os.ReadFile(d.path(inEra(t.number, startFile)))
+	if err != nil {
+		return nil, err
+	}
+	start := checkState(t.handover, data)
+	if start == nil {
+		return nil, errors.New("the checkpoint is damaged")
+	}
+	checkpoint, err := start.start(t.before, t.handover.Next)
+	if err != nil {
+		return nil, err
+	}
+	return era.Edge(checkpoint.Snapshot)
+}
+
+// fill returns once the member holds each entry before its era that keep asks for, or the rest is gone.
+// Either way its [trimMark] then covers what it lacks.
 func (n *Node[R]) fill(ctx context.Context, s *stage[R]) error {
 	f := &history.Filler{History: n.history, Tree: s.Notary().Tree(), Head: s.from}
+	f.Edge = sync.OnceValues(func() (*tiles.Edge, error) { return n.Disk.startEdge(s.terms) })
 	// Each step goes to the source that has had the least time, so a slow one gets only its share.
 	spent := map[change.Key]time.Duration{}
 	var sources []source
+	var asked messages.Index // the entry that the sources have spoken of
 	var damaged sync.Once
-	for pause, asked := time.Duration(0), false; ; {
+	for pause := time.Duration(0); ; {
 		first, err := s.wanted(ctx)
-		has := f.Has()
-		if first = max(first, s.from.Start); err != nil || has <= first || has > s.from.Last()+1 {
+		if err = errors.Join(err, ctx.Err()); err != nil {
 			return err
 		}
+		has := f.Has()
+		if has <= max(first, s.from.Start) {
+			return n.trimmed.raise(first)
+		}
+		first = max(first, s.from.Start)
 		n.lacks.Store(uint64(has - first))
-		useful := slices.DeleteFunc(slices.Clone(sources), func(from source) bool { return from.first >= has })
-		if len(useful) == 0 {
-			if asked && n.isGone(ctx, s, sources, has) {
-				n.Logger.Warn("no member shows an earlier entry", "first", has, "wanted", first)
-				return nil
-			}
-			if err := sleep(ctx, pause); err != nil {
+		if held := n.history.First(has); held < has { // Its own folder may have the tiles too.
+			if err := f.Step(ctx, noSource{}, max(first, held)); err == nil {
+				continue
+			} else if !errors.Is(err, history.ErrSource) {
 				return err
 			}
-			pause = min(max(2*pause, minPause), maxPause)
-			sources, asked = n.findSources(ctx, s, time.Second+4*pause), true
+		}
+		useful := slices.DeleteFunc(slices.Clone(sources), func(from source) bool { return from.first >= has })
+		if len(useful) == 0 {
+			if asked == has-1 {
+				if n.isGone(ctx, s, sources, asked) {
+					n.Logger.Warn("no member shows an earlier entry", "first", has, "wanted", first)
+					return n.trimmed.raise(has)
+				}
+				if err := sleep(ctx, pause); err != nil {
+					return err
+				}
+			}
+			asked, pause = has-1, min(max(2*pause, minPause), maxPause)
+			sources = n.findSources(ctx, s, asked, time.Second+4*pause)
 			continue
 		}
 		from := slices.MinFunc(useful, func(a, b source) int { return int(spent[a.key] - spent[b.key]) })

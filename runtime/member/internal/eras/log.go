@@ -31,6 +31,15 @@ func (l eraLog) Status(ctx context.Context) (messages.LogStatus, error) {
 	return status, err
 }
 
+// Needed implements notary.Log. A skip leaves the history as it is, and more of that may come.
+func (l eraLog) Needed(ctx context.Context) (messages.Index, error) {
+	status, err := l.Log.Status(ctx)
+	if l.cluster.Later == nil {
+		return status.First, err
+	}
+	return min(l.history.Earliest(status.First), l.kept(status.Last)), err
+}
+
 func (l eraLog) Read(ctx context.Context, from messages.Index, limit int) ([]messages.Entry, error) {
 	return l.read(ctx, from, limit, l.Log.Read)
 }

@@ -73,6 +73,7 @@ type Node[R any] struct {
 	asker       *port.Asker
 	shelf       *shelf
 	history     *history.History
+	trimmed     *trimMark
 
 	// stage is the era that callers use. It is nil until the member has begun one.
 	stage atomic.Pointer[stage[R]]
@@ -137,6 +138,9 @@ func (n *Node[R]) start(ctx context.Context) (err error) {
 		return err
 	}
 	if n.history, err = n.Disk.openHistory(n.shelf); err != nil {
+		return err
+	}
+	if n.trimmed, err = n.Disk.openMark(); err != nil {
 		return err
 	}
 	n.publish()

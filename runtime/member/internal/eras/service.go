@@ -19,7 +19,8 @@ const (
 	topicWord = 'w'
 	// topicState has an era and an offset, and is answered with a part of that era's final checkpoint.
 	topicState = 's'
-	// topicFirst has an era, and is answered with the two indexes of a [holding]. Era 0 stands for the log that era 1 recovers.
+	// topicFirst has an era and an index up to its end, and is answered with the two indexes of a [holding].
+	// Era 0 stands for the log that era 1 recovers.
 	topicFirst = 'f'
 	// topicTile has a level plus one, a number and a width.
 	topicTile = 't'
@@ -136,9 +137,9 @@ func (s service[R]) answerLog(ctx context.Context, from port.Key, topic byte, qu
 	case stage == nil || stage.Notary() == nil:
 		return nil, errors.New("it has nothing of that kind")
 	case topic == topicFirst && known:
-		return s.shows(ctx, stage, first, asked.Last)
+		return s.shows(ctx, stage, min(messages.Index(r.Uint()), asked.Last))
 	case topic == topicFirst && first == 0:
-		return s.shows(ctx, stage, 0, s.Chain().First.Recovers.Head.Last())
+		return s.shows(ctx, stage, min(messages.Index(r.Uint()), s.Chain().First.Recovers.Head.Last()))
 	case topic == topicTile:
 		t := tiles.Tile{Level: int(min(first, tiles.Levels)) - 1, N: r.Uint(), W: int(r.Within("the width", 1, tiles.Width))}
 		return stage.tile(t, g)
@@ -148,8 +149,8 @@ func (s service[R]) answerLog(ctx context.Context, from port.Key, topic byte, qu
 	return nil, errNoTopic
 }
 
-func (s service[R]) shows(ctx context.Context, stage *stage[R], era uint64, last messages.Index) ([]byte, error) {
-	h, err := s.holding(ctx, stage, era, last)
+func (s service[R]) shows(ctx context.Context, stage *stage[R], index messages.Index) ([]byte, error) {
+	h, err := s.holding(ctx, stage, index)
 	return codec.AppendUint(codec.AppendUint(nil, h.first), h.trimmed), err
 }
 
@@ -164,7 +165,11 @@ func (s *stage[R]) tile(t tiles.Tile, g grant) ([]byte, error) {
 	if !t.In(size) {
 		return nil, errNotYours
 	}
-	return s.Notary().Tile(t)
+	data, err := s.Notary().Tile(t)
+	if errors.Is(err, messages.ErrTrimmed) { // It may be from before a skip.
+		return s.Notary().Tree().Stored(t)
+	}
+	return data, err
 }
 
 func (s *stage[R]) page(ctx context.Context, from messages.Index, limit uint64, g grant) ([]byte, error) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"maps"
+	"math"
 	"os"
 	"slices"
 	"sync"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
+	"github.com/shunbft/shun/internal/private"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/config"
 	"github.com/shunbft/shun/runtime/member/internal/era"
@@ -49,7 +51,7 @@ type shelf struct {
 // volume is one era. Its lock is held while it is used.
 type volume struct {
 	era   uint64
-	until time.Time // guarded by the shelf
+	until time.Time // zero once it is shut; guarded by the shelf
 	// live says that its node still has its link. It is guarded by the shelf too.
 	live bool
 
@@ -71,7 +73,8 @@ func (s *shelf) volume(era uint64) *volume {
 	return v
 }
 
-// put takes over an era's node that is still running.
+// put takes over an era's node that is still running, and keeps it open until [shelf.release]: it
+// would close the tree if the next era had not yet taken that over.
 func (s *shelf) put(era uint64, p past, closer func() error) {
 	v := s.volume(era)
 	v.Lock()
@@ -79,7 +82,14 @@ func (s *shelf) put(era uint64, p past, closer func() error) {
 	v.past, v.close = p, closer
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	v.live = true
+	v.live, v.until = true, time.Now().Add(math.MaxInt64)
+}
+
+// release lets the time of a node that was put here begin to run.
+func (s *shelf) release(era uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.volumes[era].until = time.Now().Add(s.linger)
 }
 
 func (s *shelf) use(era uint64, read func(past) error) error {
@@ -89,6 +99,7 @@ func (s *shelf) use(era uint64, read func(past) error) error {
 	if v.past == nil {
 		s.sweep()
 		if err := s.open(v); err != nil {
+			s.shut(v)
 			return err
 		}
 	}
@@ -113,11 +124,20 @@ func (s *shelf) open(v *volume) error {
 	return nil
 }
 
-// all returns the volumes, those that are to stay open the longest first.
+// all returns the volumes, those that are to stay open the longest first. So neither one that is
+// only read, nor one that is shut, takes the place of a node that peers may need.
 func (s *shelf) all() (volumes []*volume, expired []bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	volumes = slices.SortedFunc(maps.Values(s.volumes), func(a, b *volume) int { return cmp.Or(b.until.Compare(a.until), cmp.Compare(b.era, a.era)) })
+	volumes = slices.SortedFunc(maps.Values(s.volumes), func(a, b *volume) int {
+		switch {
+		case a.live == b.live:
+			return cmp.Or(b.until.Compare(a.until), cmp.Compare(b.era, a.era))
+		case a.live:
+			return -1
+		}
+		return 1
+	})
 	for i, v := range volumes {
 		expired = append(expired, !v.until.After(time.Now()) || i >= maxOpen)
 	}
@@ -137,11 +157,10 @@ func (s *shelf) sweep() {
 
 // shut needs the volume's lock. The era is over, so its failure does not stop the member.
 func (s *shelf) shut(v *volume) {
-	if v.past == nil {
-		return
-	}
-	if err := v.close(); err != nil {
-		s.log.Error("an earlier era has failed", "era", v.era, "cause", err.Error())
+	if v.past != nil {
+		if err := v.close(); err != nil {
+			s.log.Error("an earlier era has failed", "era", v.era, "cause", err.Error())
+		}
 	}
 	v.past, v.close = nil, nil
 	s.mu.Lock()
@@ -181,7 +200,11 @@ func (s *shelf) Drop(era uint64) (done bool, err error) {
 		return false, nil
 	}
 	s.shut(v)
-	if err := os.RemoveAll(s.disk.path(inEra(era, extentFile))); err != nil || era == 1 {
+	if err := os.RemoveAll(s.disk.path(inEra(era, extentFile))); err != nil {
+		return true, err
+	}
+	// After a power cut, no extent may name a journal that is gone.
+	if err := private.SyncDir(s.disk.path(inEra(era, ""))); err != nil || era == 1 {
 		return true, err
 	}
 	c, err := s.cluster(era)

@@ -2,21 +2,23 @@ package eras
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/shunbft/shun/internal/change"
 	"github.com/shunbft/shun/internal/clusterfile"
 	"github.com/shunbft/shun/internal/codec"
+	"github.com/shunbft/shun/internal/proofs/notes"
 	"github.com/shunbft/shun/internal/proofs/tiles"
 	"github.com/shunbft/shun/messages"
 	"github.com/shunbft/shun/runtime/member/internal/history"
 )
 
-// holding is what a member has of the log up to an era's end.
+// holding is what a member says of one entry.
 type holding struct {
-	// first is the index from which it has all entries and their proofs. It is past the end if it lacks that.
+	// first begins the run of entries that it holds up to that one. It is past the entry if it lacks that.
 	first messages.Index
-	// trimmed is the index before which it has given the entries up, as opposed to having missed them.
+	// trimmed is its [trimMark], or what its keep lets go just now, as far as the entry.
 	trimmed messages.Index
 }
 
@@ -27,84 +29,77 @@ type source struct {
 	holding
 }
 
-func (n *Node[R]) holding(ctx context.Context, s *stage[R], era uint64, last messages.Index) (h holding, err error) {
-	// The report is read first, since the history grows until then.
-	var reported uint64
-	if err := n.consult(func(rules *change.Machine) { reported = rules.Reported() }); err != nil {
-		return h, err
-	}
+func (n *Node[R]) holding(ctx context.Context, s *stage[R], index messages.Index) (holding, error) {
 	own, err := s.extent(ctx)
-	if err != nil {
-		return h, err
-	}
-	leaf, size := s.Notary().Tree().Extent()
-	switch proved := s.from.Start + messages.Index(leaf); {
-	case s.from.Start+messages.Index(size) <= last:
-		h.first = last + 1
-	case last <= s.from.Last():
-		h.first = max(s.history.First(last+1), proved)
-	default:
-		h.first = max(s.first(own.First), proved)
-	}
-	switch founder := n.Chain().First; {
-	case reported > era:
-		h.trimmed = h.first
-	case reported == era, era == 1 && founder.Recovers.Head.Start == 0:
-		h.trimmed = s.history.Earliest(own.First)
-		// With no journal of that era to show where its entries began, it may have missed all that keep asks for.
-		if s.number > era && !s.history.HasJournal(era) {
-			var wanted messages.Index
-			wanted, err = s.wanted(ctx)
-			h.trimmed = min(h.trimmed, wanted)
-		}
+	h := holding{first: s.history.First(index + 1), trimmed: min(max(n.trimmed.get(), s.kept(own.Last)), index+1)}
+	if own.First <= index && index <= own.Last {
+		h.first = s.first(own.First)
 	}
 	return h, err
 }
 
-func (n *Node[R]) findSources(ctx context.Context, s *stage[R], timeout time.Duration) (sources []source) {
+// findSources asks both committees about an entry.
+func (n *Node[R]) findSources(ctx context.Context, s *stage[R], index messages.Index, timeout time.Duration) (sources []source) {
 	if s.number == 1 && n.Seed.History != nil {
 		sources = append(sources, source{Source: n.Seed.History, holding: holding{first: n.Seed.First}})
 	}
-	for o := range n.survey(ctx, n.sources(s.number-1), question(topicFirst, s.number-1), timeout) {
+	for o := range n.survey(ctx, n.sources(s.number-1), question(topicFirst, s.number-1, uint64(index)), timeout) {
 		r := codec.NewReader(o.answer)
 		if h := (holding{messages.Index(r.Uint()), messages.Index(r.Uint())}); o.err == nil && r.Err() == nil {
-			sources = append(sources, source{peerSource[R]{n, o.from}, o.from.Key, h})
+			sources = append(sources, source{Source: peerSource[R]{n, o.from}, key: o.from.Key, holding: h})
 		}
 	}
 	return sources
 }
 
-// isGone reports whether the entries before an index may be given up. None of the sources has the last of those.
-//
-// It takes the answers of n−t of the committee before, and t+1 of them must have trimmed that far: as few as one
-// honest member may have the era's end, and it may be slow. Since those may have left, n′−t′ of the member's own
-// committee that have reported do too. It counts itself.
-//
-// A recovered log has no committee before it, so its own stands in. Its pin says what was lost with the old log.
-func (n *Node[R]) isGone(ctx context.Context, s *stage[R], sources []source, before messages.Index) bool {
-	self, err := n.holding(ctx, s, s.number-1, s.from.Last())
+// isGone reports whether an entry, and all before it, may be given up. The sources have said that they lack it.
+func (n *Node[R]) isGone(ctx context.Context, s *stage[R], sources []source, index messages.Index) bool {
+	self, err := n.holding(ctx, s, index)
 	if err != nil {
 		return false
 	}
-	own, earlier, old, trimmed, reported := s.cluster.Signers(), s.before, 0, 0, 0
+	own, earlier := s.cluster.Signers(), s.before
+	// A recovered log has no committee before it, so its own stands in. Its pin says what was lost with the old log.
 	if s.number == 1 {
-		if earlier = own; before <= own.Recovers.First {
+		if earlier = own; index < own.Recovers.First {
 			return true
 		}
 	}
+	all := append([]source{{key: n.Disk.key(), holding: self}}, sources...)
+	var reporters []source
 	_ = n.consult(func(rules *change.Machine) { // A member that has stopped counts none.
-		for i, from := range append([]source{{key: n.Disk.key(), holding: self}}, sources...) {
-			if _, was := earlier.Find(from.key); was {
-				if old++; from.trimmed >= before {
-					trimmed++
-				}
-			}
-			if _, is := own.Find(from.key); is && (i == 0 || rules.HasReported(from.key, s.number) && from.trimmed >= before) {
-				reported++
+		for i, from := range all {
+			// The member counts itself, unless it would then hear nobody else before it reports.
+			if rules.HasReported(from.key, s.number) || i == 0 && own.Quorum() > 1 {
+				reporters = append(reporters, from)
 			}
 		}
 	})
-	return old >= earlier.Quorum() && trimmed > earlier.T || reported >= max(own.Quorum(), 2)
+	return hasTrimmed(earlier, all, index) || hasTrimmed(own, reporters, index)
+}
+
+// hasTrimmed reports whether n−t of a committee have answered, and t+1, so one that is honest, have trimmed an entry.
+func hasTrimmed(c notes.Committee, answers []source, index messages.Index) bool {
+	answered, trimmed := 0, 0
+	for _, from := range answers {
+		if _, is := c.Find(from.key); is {
+			if answered++; from.first > index && from.trimmed > index {
+				trimmed++
+			}
+		}
+	}
+	return answered >= c.Quorum() && trimmed > c.T
+}
+
+// noSource is for entries that the member holds itself.
+type noSource struct{}
+
+var errNotHere = errors.New("this member does not have it")
+
+func (noSource) Tile(context.Context, tiles.Tile) ([]byte, error) { return nil, errNotHere }
+
+func (noSource) Page(context.Context, messages.Index, int) ([]messages.Entry, error) {
+	return nil, errNotHere
 }
 
 // peerSource is another member's history.

@@ -106,6 +106,9 @@ func (n *Node[R]) goOn(s *stage[R], h notes.Handover) error {
 		if had, err = s.extent(n.life); err != nil {
 			return err
 		}
+		if err := n.trimmed.raise(s.kept(had.Last)); err != nil { // The next era may keep more.
+			return err
+		}
 		b.Carried = n.carry(s, h, b.Checkpoint.Keys)
 		b.Applied = s.end != nil && s.end.State == h.State && s.Notary() != nil
 	}
@@ -128,6 +131,9 @@ func (n *Node[R]) goOn(s *stage[R], h notes.Handover) error {
 	}
 	if err := n.enter(n.life, t, func() (era.Beginning, error) { return b, nil }, func() {}); err != nil {
 		return err
+	}
+	if s != nil {
+		n.shelf.release(s.number)
 	}
 	n.final.Store(nil) // The era's folder has it.
 	n.Logger.Info("era begun", "era", t.number, "n", t.cluster.Committee.N, "t", t.cluster.Committee.T, "after_index", h.Last, "carried", len(b.Carried))

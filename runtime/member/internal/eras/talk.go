@@ -210,6 +210,7 @@ func (n *Node[R]) sources(era uint64) (all []clusterfile.Entry) {
 
 // keepHouse asks peers that run another era what has happened, closes old eras, and trims the history.
 func (n *Node[R]) keepHouse() error {
+	first := messages.Index(1)
 	for ticks := 1; sleep(n.life, houseEvery) == nil; ticks++ {
 		if ticks%int(longAway/houseEvery) == 0 {
 			n.asker.Rest()
@@ -224,7 +225,19 @@ func (n *Node[R]) keepHouse() error {
 				_ = n.decide(func(rules *change.Machine) error { rules.Doubt(s.cluster.Members[p.ID-1].Key); return nil })
 			}
 		}
-		if s.cluster.Later != nil && s.cluster.Keep > 0 {
+		if s.cluster.Keep == 0 || s.Notary() == nil {
+			continue
+		}
+		// The node's status does not open the log. The mark costs syncs, so it moves only once entries have gone.
+		if status, err := s.Status(n.life); err == nil && len(status.Logs) > 0 {
+			if own := status.Logs[0]; s.first(own.First) != first {
+				first = s.first(own.First)
+				if err := n.trimmed.raise(s.kept(own.Last)); err != nil {
+					return err
+				}
+			}
+		}
+		if s.cluster.Later != nil {
 			if first, err := s.wanted(n.life); err == nil { // The log's failures are the stage's to report.
 				if err := n.history.Trim(first); err != nil {
 					return err

@@ -23,34 +23,58 @@ type Source interface {
 var ErrSource = errors.New("the source has failed")
 
 // Filler fetches the entries under a true head, and the tiles that prove them. It is for one goroutine.
+//
+// It goes backwards, and looks for each tile at home first. So it asks a source only for full tiles
+// that end with the entries which it asks for, or earlier, and the source need have nothing later.
 type Filler struct {
 	History *History
 	Tree    *tree.Tree
 	Head    notes.Head
+	// Edge returns the head's partial tiles, which the tree loses if it skips. It may fail.
+	Edge func() (*tiles.Edge, error)
 
+	// proved counts the leaves, back from the head, whose tiles the tree's folder has.
+	proved uint64
 	// checked reads through source, which changes from step to step.
 	checked *tiles.Checked
 	source  tiles.Source
 }
 
-// Has returns the index from which the member has both the entries and their proofs, up to the head.
+// Has returns the index from which the member has both the entries and their tiles, up to the head.
+// What becomes of the log after the head never raises it.
 func (f *Filler) Has() messages.Index {
 	leaf, _ := f.Tree.Extent()
-	return max(f.History.First(f.Head.Last()+1), f.Head.Start+messages.Index(leaf))
+	f.proved = max(f.proved, f.Head.Size-min(leaf, f.Head.Size))
+	return max(f.History.First(f.Head.Last()+1), f.Head.Start+messages.Index(f.Head.Size-f.proved))
+}
+
+// tile returns one of the head's tree, unchecked.
+func (f *Filler) tile(ctx context.Context, from Source, t tiles.Tile) ([]byte, error) {
+	if data, err := f.Tree.Tile(t); err == nil {
+		return data, nil
+	}
+	if data, err := f.Tree.Stored(t); err == nil {
+		return data, nil
+	}
+	if t.W < tiles.Width {
+		if edge, err := f.Edge(); err == nil {
+			if data, ok := edge.Tile(t); ok {
+				return data, nil
+			}
+		}
+	}
+	return from.Tile(ctx, t)
 }
 
 // Step fetches and stores one file's worth of what comes before [Filler.Has], and nothing before
-// an index. Of entries that the member has already, it fetches only the proofs.
+// an index. Of entries that the member has already, it fetches only the tiles.
 func (f *Filler) Step(ctx context.Context, from Source, first messages.Index) (err error) {
 	last := f.Has() - 1
-	if last > f.Head.Last() {
-		return nil
-	}
 	around, held := f.History.find(last)
 	if first = max(first, around.First, f.Head.Start); first > last {
 		return nil
 	}
-	f.source = func(t tiles.Tile) ([]byte, error) { return from.Tile(ctx, t) }
+	f.source = func(t tiles.Tile) ([]byte, error) { return f.tile(ctx, from, t) }
 	leaves, fetched, err := f.leaves(first, last, held)
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrSource, err)
@@ -65,7 +89,8 @@ func (f *Filler) Step(ctx context.Context, from Source, first messages.Index) (e
 			return err
 		}
 	}
-	return f.Tree.Extend(uint64(first-f.Head.Start), func(t tiles.Tile) ([]byte, error) {
+	leaf := uint64(first - f.Head.Start)
+	err = f.Tree.Extend(leaf, leaf+uint64(len(leaves)), func(t tiles.Tile) ([]byte, error) {
 		if data := fetched[t]; data != nil {
 			return data, nil
 		}
@@ -75,6 +100,10 @@ func (f *Filler) Step(ctx context.Context, from Source, first messages.Index) (e
 		}
 		return data, nil
 	})
+	if err == nil {
+		f.proved = max(f.proved, f.Head.Size-leaf)
+	}
+	return err
 }
 
 // leaves returns those of the entries up to last that fit one file, and the tiles that they came in.

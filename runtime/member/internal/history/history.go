@@ -173,10 +173,3 @@ func (h *History) Earliest(than messages.Index) messages.Index {
 	}
 	return than
 }
-
-// HasJournal reports whether the span of an era's journal is still here, even if it is empty.
-func (h *History) HasJournal(era uint64) bool {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return era != 0 && slices.ContainsFunc(h.spans, func(s Span) bool { return s.Era == era })
-}

@@ -153,3 +153,57 @@ func TestAHistoryIsFilledInFromWhatIsTrueAndNotHeldAlready(t *testing.T) {
 	_, err = h.Read(t.Context(), held, 1)
 	require.ErrorIs(t, err, messages.ErrTrimmed)
 }
+
+// part holds a run of entries, and has since skipped, so that it has only their full tiles.
+type part struct {
+	whole
+	first, last messages.Index
+}
+
+func (p part) Tile(_ context.Context, t tiles.Tile) ([]byte, error) { return p.tree.Stored(t) }
+
+func (p part) Page(ctx context.Context, from messages.Index, limit int) ([]messages.Entry, error) {
+	if from < p.first || from+messages.Index(limit)-1 > p.last {
+		return nil, messages.ErrTrimmed
+	}
+	return p.whole.Page(ctx, from, limit)
+}
+
+func TestAMemberThatSkipsFillsInFromMembersThatEachHoldAPart(t *testing.T) {
+	const size, later = 1000, 2000
+	all, edges := new(tiles.Edge), [][]byte{}
+	for i := range messages.Index(later + 1) {
+		edges = append(edges, all.AppendTo(nil))
+		all.Append(tiles.LeafOf(entryAt(1+i).Origin, entryAt(1+i).Value), func(tiles.Tile, []byte) {})
+	}
+	holder := func(first, last messages.Index) part {
+		p := part{whole{tree: newTree(t), given: new(int)}, first, last}
+		require.NoError(t, p.tree.Restore(edges[first-1]))
+		for i := first; i <= last; i++ {
+			require.NoError(t, p.tree.Append(entryAt(i).Origin, entryAt(i).Value))
+		}
+		require.NoError(t, p.tree.Restore(edges[later]))
+		return p
+	}
+	edge, err := tiles.ParseEdge(edges[size])
+	require.NoError(t, err)
+	h, err := Open(filepath.Join(t.TempDir(), "history"), nil)
+	require.NoError(t, err)
+	fresh := Filler{History: h, Tree: newTree(t), Head: notes.Head{Start: 1, Size: size, Root: edge.Root()}}
+	fresh.Edge = func() (*tiles.Edge, error) { return edge, nil }
+	require.NoError(t, fresh.Tree.Restore(edges[later]))
+
+	f := fresh
+	require.EqualValues(t, size+1, f.Has())
+	for _, p := range []part{holder(991, size), holder(513, 990), holder(512, 512), holder(300, 511), holder(1, 299)} {
+		require.NoError(t, f.Step(t.Context(), p, p.first))
+		require.Equal(t, p.first, f.Has())
+	}
+	first, _ := f.Tree.Extent()
+	require.EqualValues(t, later, first, "the tree's own proofs begin after the skip")
+
+	restarted, empty := fresh, holder(1, 0)
+	for restarted.Has() > 1 {
+		require.NoError(t, restarted.Step(t.Context(), empty, 1), "it needs nobody for what it has stored")
+	}
+}

@@ -22,9 +22,9 @@ func (n *Notary) keepHouse() error {
 	defer tick.Stop()
 	for trim := true; ; trim = n.Trims {
 		if trim {
-			status, err := n.log.Status(n.term)
+			first, err := n.log.Needed(n.term)
 			if err == nil { // the log's failures are the replica's to report
-				if err := n.tree.Trim(uint64(max(status.First, n.Base) - n.Base)); err != nil {
+				if err := n.tree.Trim(uint64(max(first, n.Base) - n.Base)); err != nil {
 					return fmt.Errorf("cannot trim the tree: %w", err)
 				}
 			}

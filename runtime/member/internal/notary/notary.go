@@ -52,8 +52,10 @@ type Link interface {
 	Answer(topic string, answer func(ctx context.Context, from messages.ID, question []byte) ([]byte, error))
 }
 
-// Log has the methods of runtime.Log that a notary calls, for the entries of all eras.
+// Log has the entries of all eras. Its other methods are those of runtime.Log.
 type Log interface {
+	// Needed returns the first index whose tiles the member may still need.
+	Needed(context.Context) (messages.Index, error)
 	Status(context.Context) (messages.LogStatus, error)
 	Follow(ctx context.Context, from messages.Index) iter.Seq2[messages.Entry, error]
 	Checkpoint(context.Context) (messages.Checkpoint, error)

@@ -38,6 +38,8 @@ func (*slowLog) Status(context.Context) (messages.LogStatus, error) {
 	return messages.LogStatus{First: 1}, nil
 }
 
+func (*slowLog) Needed(context.Context) (messages.Index, error) { return 1, nil }
+
 func (l *slowLog) Checkpoint(ctx context.Context) (messages.Checkpoint, error) {
 	l.reads++
 	select {
