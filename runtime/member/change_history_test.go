@@ -45,7 +45,7 @@ func TestAChangeEndsWithTheHistorySplitAmongMembers(t *testing.T) {
 	behind, dies, late := old[:2], old[2], c.keygen(5)
 	var shows, ending atomic.Bool
 	for _, s := range old {
-		silentOn(s, topicFirst, shows.Load)
+		silentOnHistory(s, shows.Load)
 	}
 	late.hooks.Linger = time.Millisecond
 	crash := make(chan struct{})
@@ -96,7 +96,7 @@ func TestAChangeEndsWithTheHistorySplitAmongMembers(t *testing.T) {
 func slowToShow(t *testing.T, keep uint64) (c *council, holder *seat, show func()) {
 	c, one := newCouncil(t, Plan{Members: 1, Keep: keep}, false)
 	var shows atomic.Bool
-	silentOn(one[0], topicFirst, shows.Load)
+	silentOnHistory(one[0], shows.Load)
 	c.start(one...)
 	c.bulk(one[0], 10, 1)
 	return c, one[0], func() { shows.Store(true) }

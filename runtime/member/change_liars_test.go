@@ -153,10 +153,10 @@ func TestAKeyGetsOnlyTheLogOfItsOwnEras(t *testing.T) {
 	require.Equal(t, client.ApprovalHeld, stayer.Standing().Approvals[0].State)
 }
 
-// silentOn has a member give no answer of one topic, unless it is allowed to.
-func silentOn(s *seat, silent byte, allowed func() bool) {
+// silentOnHistory has a member not say what it holds, unless it is allowed to.
+func silentOnHistory(s *seat, allowed func() bool) {
 	s.hooks.Say = func(topic byte, isAnswer bool, data []byte) []byte {
-		if isAnswer && topic == silent && !allowed() {
+		if isAnswer && topic == topicFirst && !allowed() {
 			return nil
 		}
 		return data
@@ -186,7 +186,7 @@ func TestALiarAndAMemberThatMissedTheEndDoNotHaveTheHistoryGivenUp(t *testing.T)
 	for _, s := range old {
 		s.hooks.Linger = time.Millisecond
 	}
-	silentOn(holders[0], topicFirst, patient.Load)
+	silentOnHistory(holders[0], patient.Load)
 	// The second holder answers as one that has missed the end does.
 	for s, answer := range map[*seat][]byte{holders[1]: {100, 1}, liar: {100, 100}} {
 		s.hooks.Say = func(topic byte, isAnswer bool, data []byte) []byte {
@@ -230,7 +230,7 @@ func TestMembersReportWhenTheHistoryThatKeepAsksForIsGone(t *testing.T) {
 	t.Parallel()
 	c, old := newCouncil(t, Plan{Members: 4, Keep: 10}, false)
 	stayers, sleeper, liar := old[:2], old[2], old[3]
-	silentOn(liar, topicFirst, func() bool { return false })
+	silentOnHistory(liar, func() bool { return false })
 	awake := append(slices.Clone(stayers), liar)
 	c.start(awake...)
 	for _, s := range stayers {
