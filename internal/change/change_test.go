@@ -53,6 +53,38 @@ func TestALoneMemberHasItsCertificateAgainAfterARestart(t *testing.T) {
 	require.Equal(t, certificate, alone.Certificate())
 }
 
+func TestALeaverGoesOnAskingThoseThatHaveReported(t *testing.T) {
+	w := newWorld(t, 4)
+	a, b, c, leaver := w.nodes[0], w.nodes[1], w.nodes[2], w.nodes[3]
+	leaver.down = true
+	w.change(w.next(a, b, c), a, b, c)
+	c.down, leaver.down = true, false
+	w.run()
+	require.Equal(t, Leaver, leaver.Role(), "it has not heard the third report")
+	c.down, leaver.down = false, true
+	w.change(w.next(a, b), a, b, c)
+	c.down, leaver.down = true, false
+	w.run()
+	require.Equal(t, Left, leaver.Role())
+}
+
+// Its peers may move on twice, and then neither have the checkpoint nor call it.
+func TestAMemberGoesOnAskingUntilItHasBegunItsEra(t *testing.T) {
+	w := newWorld(t, 4)
+	a, late := w.nodes[0], w.nodes[3]
+	late.down = true
+	w.change(w.next(w.nodes...), w.nodes[:3]...)
+	require.NoError(t, a.Hear(late.entry.Key, late.Word(a.entry.Key)))
+	require.NoError(t, late.Hear(a.entry.Key, a.Word(late.entry.Key)))
+	require.Equal(t, Joining, late.Role())
+	for _, c := range late.Calls() {
+		late.Delivered(c.To.Key, c.Word)
+	}
+	require.Len(t, late.Calls(), 3)
+	late.Begin(2)
+	require.Empty(t, late.Calls())
+}
+
 func TestAnApprovalIsHeldUntilTheNewCommitteeHasTheFile(t *testing.T) {
 	w := newWorld(t, 1)
 	old, b, c := w.nodes[0], w.keygen(2), w.keygen(3)

@@ -103,12 +103,13 @@ func (m *Machine) Calls() (calls []Call) {
 	return calls
 }
 
-// awaits reports whether this member needs news that a peer would not bring by itself.
+// awaits reports whether this member needs news that a peer would not bring by itself. Peers that are
+// two changes further call it no more, and one that has reported may yet have the next certificate.
 func (m *Machine) awaits(key Key) bool {
 	if m.leaves() {
-		return m.isMember(key) && !m.HasReported(key, m.Latest())
+		return m.isMember(key)
 	}
-	return m.base.Era > 1 || m.given.file.Era > m.Latest() || slices.ContainsFunc(m.approvals, func(a approval) bool {
+	return m.Role() == Joining || m.base.Era > 1 || m.given.file.Era > m.Latest() || slices.ContainsFunc(m.approvals, func(a approval) bool {
 		_, named := a.file.Signers().Find(key)
 		return named && !a.released
 	})
