@@ -11,7 +11,7 @@ import (
 var leftOut = []string{
 	// These never change, or lead back to the model.
 	"Tracker.cfg", "Claims.committee", "Claims.limits", "checkpointFetcher.committee", "checkpointFetcher.ledger",
-	"Ledger.committee", "Ledger.limits", "Ledger.tracer",
+	"Ledger.committee", "Ledger.limits", "Ledger.tracer", "Ledger.ends",
 	// The other fields say which records there are, and a key has the pieces beside them. No entry has
 	// a retry key, and nobody reads.
 	"Ledger.store", "Ledger.retries", "Ledger.cursors", "Ledger.scratch", "Ledger.usage",
