@@ -111,9 +111,9 @@ func TestANewcomerWhoseTreeIsRemovedStillFillsIn(t *testing.T) {
 	c.eventually("it lacks", func() bool { return newcomer.Standing().Lacks > 0 })
 	tree := filepath.Join(newcomer.Dir, "tree")
 	extent := func() string { text, _ := os.ReadFile(filepath.Join(tree, "extent")); return string(text) }
-	for was := extent(); extent() == was; { // Until it has a checkpoint.
-		c.bulk(newcomer, 100, 1)
-	}
+	was := extent()
+	c.bulk(newcomer, 300, 1)
+	c.eventually("it has a checkpoint", func() bool { return extent() != was })
 	c.bulk(newcomer, 1, 1)
 	c.halt(newcomer)
 	require.NoError(t, os.RemoveAll(tree))
@@ -122,6 +122,38 @@ func TestANewcomerWhoseTreeIsRemovedStillFillsIn(t *testing.T) {
 	c.awaitEra(f, newcomer)
 	c.dismiss(holder)
 	require.EqualValues(t, 1, c.firstAt(newcomer))
+}
+
+// The honest members miss the first survey, and the faulty one could be as slow as it likes.
+func TestASlowSourceIsNotTheOnlyOneForLong(t *testing.T) {
+	long(t)
+	t.Parallel()
+	c, old := newCouncil(t, Plan{Members: 4}, false)
+	var shows atomic.Bool
+	var honestPages atomic.Int64
+	for _, s := range old {
+		s.hooks.Say = func(topic byte, isAnswer bool, data []byte) []byte {
+			switch honest := s != old[3]; {
+			case isAnswer && topic == topicFirst && honest && !shows.Load():
+				return nil
+			case isAnswer && topic == 'p' && honest:
+				honestPages.Add(1)
+			case isAnswer && topic == 'p':
+				shows.Store(true)
+			}
+			return data
+		}
+	}
+	c.start(old...)
+	for range 6 {
+		c.bulk(old[0], 1, 999_999)
+	}
+	late := c.keygen(5)
+	late.hooks.SurveyEvery = time.Nanosecond
+	f := c.next(late)
+	c.approve(f, old[:3]...)
+	c.awaitEra(f, late)
+	require.Positive(t, honestPages.Load())
 }
 
 func TestAMemberThatALiarMakesSkipStillFillsIn(t *testing.T) {

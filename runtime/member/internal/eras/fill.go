@@ -1,6 +1,7 @@
 package eras
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -17,6 +18,9 @@ import (
 
 // stepTimeout bounds one file's worth of history, and so what a slow source can cost at a time.
 const stepTimeout = time.Minute
+
+// surveyEvery is how long a member fills in before it looks for more sources. One that is slow may be the only one that it knows.
+const surveyEvery = 5 * time.Second
 
 // startFilling has a stage that goes on from another fetch the history that it lacks, and then report.
 // It does so at each start, which mends a history that has lost a file.
@@ -74,13 +78,20 @@ func (d *Disk) startEdge(t terms) (*tiles.Edge, error) {
 // Either way its [trimMark] then covers what it lacks.
 func (n *Node[R]) fill(ctx context.Context, s *stage[R]) error {
 	f := &history.Filler{History: n.history, Tree: s.Notary().Tree(), Head: s.from}
-	f.Edge = sync.OnceValues(func() (*tiles.Edge, error) { return n.Disk.startEdge(s.terms) })
+	var edge *tiles.Edge
+	f.Edge = func() (_ *tiles.Edge, err error) {
+		if edge == nil {
+			edge, err = n.Disk.startEdge(s.terms)
+		}
+		return edge, err
+	}
 	// Each step goes to the source that has had the least time, so a slow one gets only its share.
 	spent := map[change.Key]time.Duration{}
 	var sources []source
 	var asked messages.Index // the entry that the sources have spoken of
+	var surveyed time.Time
 	var damaged sync.Once
-	for pause := time.Duration(0); ; {
+	for pause := minPause; ; {
 		first, err := s.wanted(ctx)
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return err
@@ -108,9 +119,10 @@ func (n *Node[R]) fill(ctx context.Context, s *stage[R]) error {
 				if err := sleep(ctx, pause); err != nil {
 					return err
 				}
+				pause = min(2*pause, maxPause)
 			}
-			asked, pause = has-1, min(max(2*pause, minPause), maxPause)
-			sources = n.findSources(ctx, s, asked, time.Second+4*pause)
+			asked = has - 1
+			sources, surveyed = n.findSources(ctx, s, asked, time.Second+4*pause), time.Now()
 			continue
 		}
 		from := slices.MinFunc(useful, func(a, b source) int { return int(spent[a.key] - spent[b.key]) })
@@ -121,6 +133,9 @@ func (n *Node[R]) fill(ctx context.Context, s *stage[R]) error {
 		spent[from.key] += time.Since(began)
 		switch {
 		case err == nil:
+			if time.Since(surveyed) > cmp.Or(n.Hooks.SurveyEvery, surveyEvery) {
+				sources = nil
+			}
 			err = n.step("filled")
 		case errors.Is(err, history.ErrSource):
 			if from.key == (change.Key{}) && ctx.Err() == nil {

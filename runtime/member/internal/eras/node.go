@@ -63,6 +63,8 @@ type Hooks struct {
 	Say func(topic byte, isAnswer bool, data []byte) []byte
 	// Linger, unless zero, is how long an era's node runs on.
 	Linger time.Duration
+	// SurveyEvery, unless zero, is how soon a member that fills in looks for more sources.
+	SurveyEvery time.Duration
 }
 
 // Node is a running member, whose application's commands have results of type R.

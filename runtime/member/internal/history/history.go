@@ -116,6 +116,8 @@ func (h *History) Read(ctx context.Context, from messages.Index, limit int) ([]m
 			h.shorten(s, trimmed.First)
 		} else if err == nil && len(entries) == 0 {
 			err = fmt.Errorf("the journal of era %d has lost entry %d", s.Era, from)
+		} else if _, held := h.find(from); err != nil && !held {
+			err = messages.ErrTrimmed
 		}
 		return entries, err
 	}
