@@ -33,6 +33,7 @@
 //     once that is stored start the new node. Never make its journal anew after that.
 //  5. Call Report once the member has the history that it is to keep, or all that n−t old members show
 //     if t+1 of them have trimmed the rest.
-//  6. Serve the checkpoint and the history, but nothing past a key's [Machine.LastEra].
+//  6. Serve the checkpoint, also that of a log which turns out to have ended as it is abandoned, and the history, but
+//     nothing past a key's [Machine.LastEra].
 //  7. Keep a leaver running until its role is [Left].
 package change

@@ -50,7 +50,7 @@ type peer struct {
 func New(key ed25519.PrivateKey, file clusterfile.File, saved []byte) (*Machine, error) {
 	m := &Machine{private: key, self: Key(key[ed25519.SeedSize:]), given: propose(file), peers: map[Key]*peer{}}
 	if saved != nil {
-		if err := m.stored.decode(saved); err != nil {
+		if err := m.decode(saved); err != nil {
 			return nil, err
 		}
 	}

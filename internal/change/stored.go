@@ -29,7 +29,7 @@ func (m *Machine) Unsaved() []byte {
 		return nil
 	}
 	m.unsaved = false
-	return m.stored.encode()
+	return m.encode()
 }
 
 func appendBool(data []byte, b bool) []byte {

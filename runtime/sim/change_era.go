@@ -84,6 +84,8 @@ type node struct {
 	places  map[int]int // of those that are carried, among them
 
 	certified, impatient, abandoned, finished bool
+	// hasLeft says that abandoning has given what is left, and endless that the log had not ended by then.
+	hasLeft, endless bool
 }
 
 // startNode starts a member's process, and hands it the mail that has waited. It returns nil if that fails.

@@ -144,7 +144,7 @@ func (w *succession) settle() error {
 func (w *succession) doChores() {
 	for busy := true; busy; {
 		busy = false
-		for i := 0; i < len(w.eras); i++ { // a chore may add an era
+		for i := 0; i < len(w.eras); i++ { //nolint:intrange // a chore may add an era
 			busy = w.eras[i].chores.do() || busy
 		}
 	}

@@ -55,6 +55,8 @@ func (m *member) finish(n *node) bool {
 		if n.finished = true; m.final.state != h.State {
 			m.failf(checkOrder, "has ended era %d at entry %d, with another state than was handed over at entry %d", h.Era, m.final.Index, h.Last)
 		}
+	case n.hasLeft && n.endless: // A log that had ended after all may have the only checkpoint.
+		n.finished = true
 	case !n.impatient:
 		n.impatient = true
 		m.sometime(4, func() { m.abandon(n, h) })
@@ -87,7 +89,9 @@ func (m *member) expect(r messages.Reply, allowed ...error) bool {
 
 func (m *member) awaitEnd(n *node) {
 	n.ask(messages.AwaitEnd{Log: workload.LogName}, func(r messages.Reply) {
-		if !m.expect(r, messages.ErrEnded) || n.abandoned {
+		if !m.expect(r, messages.ErrEnded) {
+			n.endless = true
+			m.wake()
 			return
 		}
 		e, end := n.era, r.(messages.LogEnd)
@@ -119,7 +123,7 @@ func (m *member) abandon(n *node, h notes.Handover) {
 	m.did(probe.Abandons, h.Era)
 	n.ask(messages.AbandonLog{Log: workload.LogName, Cut: h.Cut}, func(r messages.Reply) {
 		if m.expect(r) {
-			n.left, n.finished = r.(messages.LogEnd).Left, true
+			n.left, n.hasLeft = r.(messages.LogEnd).Left, true
 			m.wake()
 		}
 	})

@@ -80,9 +80,9 @@ func TestWrongChanges(t *testing.T) {
 			err = s.Validate()
 		}
 		if want == "" {
-			assert.NoError(t, err, text)
+			require.NoError(t, err, text)
 		} else {
-			assert.ErrorContains(t, err, want, text)
+			require.ErrorContains(t, err, want, text)
 		}
 	}
 	_, err := RunLive(t.Context(), changing(t, "same"))
@@ -173,7 +173,7 @@ func TestEveryCheckOfAChangeCanFail(t *testing.T) {
 	} {
 		mend := c.spoil()
 		checks := w.checks()
-		assert.Error(t, checks[slices.IndexFunc(checks, func(each Check) bool { return each.Name == c.check })].Err, fmt.Sprint(i, c.check))
+		require.Error(t, checks[slices.IndexFunc(checks, func(each Check) bool { return each.Name == c.check })].Err, fmt.Sprint(i, c.check))
 		mend()
 		clear(w.failures)
 		require.NoError(t, (&Result{Checks: w.checks()}).Err())

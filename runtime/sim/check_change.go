@@ -242,7 +242,7 @@ func (w *succession) continuity() error {
 		}
 	}
 	if w.unfinished != nil {
-		return nil
+		return nil //nolint:nilerr // termination reports that
 	}
 	last := w.result.Eras[len(w.eras)-1].Last
 	if len(w.entries) != int(last) {

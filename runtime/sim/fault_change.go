@@ -289,7 +289,7 @@ func (f *forgery) replay() lies {
 	var own [][]byte
 	var ends []byte
 	return lies{
-		hear: func(from *member, word []byte) {
+		hear: func(_ *member, word []byte) {
 			change.Edit(word, func(s *change.Said) {
 				if len(s.Later) > 0 {
 					f.certificate = s.Later[0].Certificate
